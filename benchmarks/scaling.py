@@ -8,7 +8,7 @@ import numpy as np
 
 import reduction
 from common import Run, row, timed
-from oseen_bench.case_files import PRESET_FOLDER
+from oseen_bench.case.files import PRESET_FOLDER
 
 SAMPLE = "reduction sample {0}.mat --out data.npz"
 

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-from oseen_bench.case_files import load_case
-from oseen_bench.cases import PRESETS
-from oseen_bench.meshing import mesh_channel
+from oseen_bench.case.files import load_case
+from oseen_bench.case.values import PRESETS
+from oseen_bench.mesh.build import mesh_channel
 
 if __name__ == "__main__":
     for name in PRESETS:

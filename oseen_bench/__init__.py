@@ -7,22 +7,31 @@ from reduction.provenance import VERSION
 
 if TYPE_CHECKING:
     from oseen_bench.benchmark import Benchmark, generate
-    from oseen_bench.case_files import load_case
-    from oseen_bench.cases import Case
+    from oseen_bench.case.files import load_case
+    from oseen_bench.cases import Case, Channel, Control, Sensor
     from oseen_bench.mass_spring import mass_spring_chain
 else:
     __getattr__ = lazy.attributes(
         __name__,
         {
             "benchmark": ("Benchmark", "generate"),
-            "case_files": ("load_case",),
-            "cases": ("Case",),
+            "case.files": ("load_case",),
+            "cases": ("Case", "Channel", "Control", "Sensor"),
             "mass_spring": ("mass_spring_chain",),
         },
     )
 
 __version__ = VERSION
-__all__ = ["Benchmark", "Case", "generate", "load_case", "mass_spring_chain"]
+__all__ = [
+    "Benchmark",
+    "Case",
+    "Channel",
+    "Control",
+    "Sensor",
+    "generate",
+    "load_case",
+    "mass_spring_chain",
+]
 
 
 def __dir__() -> list[str]:

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from oseen_bench import controls, sensors, stack
-from oseen_bench.assembly import NavierStokes
-from oseen_bench.case_files import load_case
-from oseen_bench.cases import Case, Channel, Control, Sensor
-from oseen_bench.linearize import OseenBlocks, polynomial_part, split_blocks
-from oseen_bench.mesh import Mesh
-from oseen_bench.meshing import build_mesh
-from oseen_bench.steady import SteadyState, solve_steady
+from oseen_bench import stack
+from oseen_bench.case.files import load_case
+from oseen_bench.case.values import Case, Channel, Control, Sensor
+from oseen_bench.flow import controls, sensors
+from oseen_bench.flow.assembly import NavierStokes
+from oseen_bench.flow.linearize import OseenBlocks, polynomial_part, split_blocks
+from oseen_bench.flow.steady import SteadyState, solve_steady
+from oseen_bench.mesh.build import build_mesh
+from oseen_bench.mesh.tagged import Mesh
 from reduction import parallel
 from reduction.errors import InputError, check_choice
 from reduction.system import DescriptorSystem
@@ -104,7 +105,7 @@ class Benchmark:
 
     def eigenvalues(self, count: int = 4, *, comm: Any = None) -> np.ndarray:
         """Return the rightmost eigenvalues, one of each conjugate pair; collective."""
-        from oseen_bench.stability import rightmost_eigenvalues
+        from oseen_bench.flow.stability import rightmost_eigenvalues
 
         matrices, rate = self.blocks.resolved(), self.case.mean_inflow / self.reference_length
         comm = parallel.world() if comm is None else comm

@@ -127,7 +127,7 @@ def init(
     as_json: AsJson = False,
 ) -> None:
     """Write a commented case file to start from."""
-    from oseen_bench.case_files import PRESET_FOLDER
+    from oseen_bench.case.files import PRESET_FOLDER
     from reduction.io.files import check_target, write_text
 
     target = file or out

@@ -8,7 +8,7 @@ import numpy as np
 
 from oseen_bench import stack
 from oseen_bench.benchmark import Benchmark
-from oseen_bench.mesh import SIDES
+from oseen_bench.mesh.tagged import SIDES
 from reduction.errors import check_choice
 from reduction.io.files import check_target, replacing
 from reduction.io.writing import save_variables

@@ -17,7 +17,7 @@ else
     rm -r copy
     source="file://$(echo "$scratch"/dist/*.whl)"
     listing=$("$root/.venv/bin/python" -m zipfile -l dist/*.whl)
-    for member in reduction/py.typed oseen_bench/{py.typed,presets/dfg.toml,study/report.html} \
+    for member in reduction/py.typed oseen_bench/{py.typed,case/presets/dfg.toml,study/report.html} \
         oseen_bench/meshes/paper-paper.msh; do
         [[ $listing == *"$member"* ]] || { echo "The wheel lacks $member" >&2; exit 1; }
     done

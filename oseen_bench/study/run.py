@@ -12,7 +12,7 @@ import numpy as np
 import oseen_bench
 import reduction
 from oseen_bench import export, stack
-from oseen_bench.cases import RESOLUTIONS
+from oseen_bench.case.values import RESOLUTIONS
 from oseen_bench.study import figures
 from oseen_bench.study.experiments import AUTOMATIC_TOL, METHODS, Example, run_example, sampled
 from oseen_bench.study.store import Store

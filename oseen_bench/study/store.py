@@ -16,7 +16,7 @@ _INDEX = "cache.json"
 
 def _code_hash() -> str:
     """Hash all that shapes the numbers: source, presets and frozen meshes."""
-    from oseen_bench.meshing import FROZEN_FOLDER
+    from oseen_bench.mesh.build import FROZEN_FOLDER
 
     digest = hashlib.sha256()
     for folder in (

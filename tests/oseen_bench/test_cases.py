@@ -8,8 +8,8 @@ import scipy.sparse as sp
 
 import oseen_bench
 import reduction
-from oseen_bench.case_files import PRESET_FOLDER
-from oseen_bench.meshing import build_mesh
+from oseen_bench.case.files import PRESET_FOLDER
+from oseen_bench.mesh.build import build_mesh
 from reduction import InputError
 from support import axis, refused, run, run_json, worst
 
@@ -151,7 +151,7 @@ def test_a_newton_failure_ends_all_ranks_and_leaves_no_file(in_folder):
 
 def test_the_frozen_mesh_is_the_default_and_a_new_one_agrees(coarse):
     frozen = oseen_bench.load_case(
-        "paper", mesh=oseen_bench.meshing.FROZEN_FOLDER / "paper-coarse.msh"
+        "paper", mesh=oseen_bench.mesh.build.FROZEN_FOLDER / "paper-coarse.msh"
     )
     assert build_mesh(frozen).fingerprint == coarse.mesh.fingerprint
     fresh = oseen_bench.generate("paper", resolution="coarse", remesh=True)

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 
 import oseen_bench
 import reduction
-from oseen_bench import gmsh_tools, sensors
-from oseen_bench.cases import Sensor
-from oseen_bench.meshing import build_mesh
+from oseen_bench.case.values import Sensor
+from oseen_bench.flow import sensors
+from oseen_bench.mesh import gmsh_tools
+from oseen_bench.mesh.build import build_mesh
 from reduction import InputError
 from support import ROOT
 

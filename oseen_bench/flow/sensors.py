@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from oseen_bench.cases import Point, Sensor
-from oseen_bench.mesh import SIDES, Mesh
+from oseen_bench.case.values import Point, Sensor
+from oseen_bench.mesh.tagged import SIDES, Mesh
 from reduction.errors import InputError
 
 Box = tuple[float, float, float, float]

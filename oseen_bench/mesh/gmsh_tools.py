@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from oseen_bench.cases import Tag
-from oseen_bench.mesh import RawMesh
+from oseen_bench.case.values import Tag
+from oseen_bench.mesh.tagged import RawMesh
 from oseen_bench.stack import require
 from reduction.errors import InputError
 

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from oseen_bench.cases import PRESETS, ROLES, Case, Channel, Control, Point, Sensor, Tag
+from oseen_bench.case.values import PRESETS, ROLES, Case, Channel, Control, Point, Sensor, Tag
 from reduction.errors import InputError, suggestion
 from reduction.io.files import naming, read_text
 

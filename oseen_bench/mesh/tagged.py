@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from oseen_bench.cases import ROLES, Case, Tag
+from oseen_bench.case.values import ROLES, Case, Tag
 from reduction.errors import InputError
 
 # Node order of gmsh and VTK: three corners, then the middles of these sides.

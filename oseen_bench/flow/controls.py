@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oseen_bench.cases import Case, Control
-from oseen_bench.mesh import Mesh
+from oseen_bench.case.values import Case, Control
+from oseen_bench.mesh.tagged import Mesh
 from reduction.errors import InputError
 
 # On 0 <= t <= 1; all but the last have the mean 1.

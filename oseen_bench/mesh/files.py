@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from oseen_bench import gmsh_tools
-from oseen_bench.cases import Tag
-from oseen_bench.mesh import RawMesh
+from oseen_bench.case.values import Tag
+from oseen_bench.mesh import gmsh_tools
+from oseen_bench.mesh.tagged import RawMesh
 from oseen_bench.stack import require
 from reduction.errors import InputError
 from reduction.io.files import check_readable

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oseen_bench.assembly import NavierStokes
+from oseen_bench.flow.assembly import NavierStokes
 from reduction.errors import SolverError
 from reduction.sampling.mumps import SingularMatrixError
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from oseen_bench import gmsh_tools
-from oseen_bench.case_files import load_case
-from oseen_bench.cases import PRESETS, Case, Channel
-from oseen_bench.mesh import Mesh, RawMesh, tag_mesh
-from oseen_bench.mesh_files import read_mesh
+from oseen_bench.case.files import load_case
+from oseen_bench.case.values import PRESETS, Case, Channel
+from oseen_bench.mesh import gmsh_tools
+from oseen_bench.mesh.files import read_mesh
+from oseen_bench.mesh.tagged import Mesh, RawMesh, tag_mesh
 from reduction import limits
 from reduction.io.files import naming
 
@@ -18,7 +18,7 @@ Box = tuple[float, float, float, float]
 
 _CELLS = {"coarse": 1_850, "paper": 11_000, "fine": 45_000}
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 FROZEN_FOLDER = (
     _PACKAGE / "meshes" if (_PACKAGE / "meshes").is_dir() else _PACKAGE.parent / "meshes"
 )

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from oseen_bench import stack
-from oseen_bench.mesh import Mesh
+from oseen_bench.mesh.tagged import Mesh
 from reduction import parallel
 from reduction.arrays import Sparse
 from reduction.sampling.mumps import Factorization

@@ -1,0 +1,1 @@
+"""What flow to build: the checked values, the TOML reader and the presets."""

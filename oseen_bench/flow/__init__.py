@@ -1,0 +1,1 @@
+"""The discrete flow: forms, constraints, the steady state, its linearisation and eigenvalues."""

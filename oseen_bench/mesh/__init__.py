@@ -1,0 +1,1 @@
+"""From gmsh or a user's file to one tagged mesh."""
