@@ -1,16 +1,16 @@
-"""Write the frozen meshes again. This changes every benchmark matrix, so do it only on purpose."""
+"""Write frozen meshes again: python meshes/freeze.py PRESET...
 
+This changes those presets' matrices, so do it only on purpose.
+"""
+
+import sys
 from dataclasses import replace
-from pathlib import Path
 
-from oseen_bench.case.files import load_case
-from oseen_bench.case.values import PRESETS
-from oseen_bench.mesh.build import mesh_channel
+from oseen_bench import load_case
+from oseen_bench.mesh.build import FROZEN_FOLDER, run_gmsh
 
 if __name__ == "__main__":
-    for name in PRESETS:
+    for name in sys.argv[1:]:
         for resolution in ("coarse", "paper"):
             case = replace(load_case(name), resolution=resolution)
-            mesh_channel(
-                case, case.geometry, save=Path(__file__).with_name(f"{name}-{resolution}.msh")
-            )
+            run_gmsh(case, save=FROZEN_FOLDER / f"{name}-{resolution}.msh")

@@ -1,22 +1,16 @@
 """From a case to its tagged mesh: a frozen one, a new one from gmsh, or a user's."""
 
-import itertools
-import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from oseen_bench.case.files import load_case
 from oseen_bench.case.values import PRESETS, Case, Channel
-from oseen_bench.mesh import gmsh_tools
-from oseen_bench.mesh.files import read_mesh
-from oseen_bench.mesh.tagged import Mesh, RawMesh, tag_mesh
-from reduction import limits
-from reduction.io.files import naming
-
-Box = tuple[float, float, float, float]
-
-_CELLS = {"coarse": 1_850, "paper": 11_000, "fine": 45_000}
+from oseen_bench.mesh import channel, formats, sizes
+from oseen_bench.mesh.formats.geo import mesh_geometry
+from oseen_bench.mesh.raw import RawMesh
+from oseen_bench.mesh.tagged import Mesh, tag_mesh
+from reduction.errors import warn
+from reduction.io.files import check_readable, naming
 
 _PACKAGE = Path(__file__).parents[1]
 FROZEN_FOLDER = (
@@ -26,116 +20,46 @@ FROZEN_FOLDER = (
 
 def build_mesh(case: Case, *, remesh: bool = False) -> Mesh:
     """Return the mesh of a case. With `remesh`, gmsh runs even where a frozen mesh fits."""
-    if isinstance(case.geometry, Path):
-        with naming(case.geometry):
-            scale = math.sqrt(_CELLS["paper"] / _CELLS[case.resolution])
-            raw = read_mesh(case.geometry, scale=scale, size=case.size)
-            return tag_mesh(raw, case)
-    frozen = None if remesh else _frozen_file(case)
-    raw = read_mesh(frozen) if frozen else mesh_channel(case, case.geometry)
-    return tag_mesh(raw, replace(case, boundaries={}))
+    if isinstance(case.geometry, Channel):
+        raw = channel.with_sides(_meshed(case, remesh), case.geometry)
+        return tag_mesh(raw, replace(case, boundaries={}))
+    with naming(case.geometry):
+        if case.geometry.suffix.lower() == ".geo":
+            raw = _meshed(case, remesh)
+        else:
+            raw = formats.read_mesh(case.geometry)
+            if case.resolution != "paper" or case.size:
+                warn(
+                    f"{case.geometry} is a finished mesh, so 'resolution' and 'size' do nothing. "
+                    "Give a .geo file to have it refined."
+                )
+        sizes.check_cells(len(raw.cells))
+    if facets := formats.companion(case.geometry):
+        raw = formats.read_tags(raw, facets)
+    with naming(case.geometry):
+        return tag_mesh(raw, case)
 
 
-def _frozen_file(case: Case) -> Path | None:
-    def outline(other: Case) -> object:
-        channel = other.geometry
-        assert isinstance(channel, Channel)
-        return channel, other.size, _meshed_sensors(other, channel), _arc_ends(other)
-
-    for name in PRESETS:
-        path = FROZEN_FOLDER / f"{name}-{case.resolution}.msh"
-        if path.is_file() and outline(load_case(name)) == outline(case):
-            return path
-    return None
+def run_gmsh(case: Case, *, save: Path | None = None) -> RawMesh:
+    """Mesh a case's channel or .geo file."""
+    if isinstance(case.geometry, Channel):
+        return channel.mesh_channel(case, case.geometry, save=save)
+    factor = 1.0 if case.size else sizes.size_factor(case.resolution)
+    return mesh_geometry(case.geometry, factor=factor, size=case.size, save=save)
 
 
-def _meshed_sensors(case: Case, channel: Channel) -> list[Box]:
-    """Return the sensor rectangles that can be subdomains without forcing slivers."""
-    boxes: list[Box] = []
-    for sensor in case.sensors:
-        box = sensor.box(case.channel_length_scale(channel))
-        room = 0.2 * min(box[2] - box[0], box[3] - box[1])
-        gaps = [max(b[0] - box[2], box[0] - b[2], b[1] - box[3], box[1] - b[3]) for b in boxes]
-        if min([channel.margin(box), *gaps]) > room:
-            boxes.append(box)
-    return boxes
+def _meshed(case: Case, remesh: bool) -> RawMesh:
+    if not remesh and case.size is None:
+        outline = _outline(case)
+        for name in PRESETS:
+            path = FROZEN_FOLDER / f"{name}-{case.resolution}.msh"
+            if path.is_file() and _outline(load_case(name)) == outline:
+                return formats.read_mesh(path)
+    return run_gmsh(case)
 
 
-def _arc_ends(case: Case) -> list[float]:
-    """Return the angles, in degrees, at which the cylinder needs a vertex."""
-    ends = {0.0, 90.0, 180.0, 270.0}
-    for slot in case.controls:
-        if slot.angle is not None and slot.width is not None:
-            for part in (-0.5, 0, 0.5):
-                angle = (slot.angle + part * slot.width) % 360
-                if all(abs((angle - other + 180) % 360 - 180) > 0.1 for other in ends):
-                    ends.add(angle)
-    return sorted(ends)
-
-
-def _grading(channel: Channel) -> str:
-    """Return the cell size, relative to that in the wake, as a gmsh formula in x and y."""
-    if channel.cylinder_centre is None:
-        return "1"
-    (x, y), d = channel.cylinder_centre, 2 * channel.radius
-    X, Y = f"((x - {x:.17f}) / {d:.17f})", f"((y - {y:.17f}) / {d:.17f})"
-    near = f"0.2 + 0.4 * Abs(Sqrt({X}^2 + {Y}^2) - 0.5)"
-    along = f"0.6 + 0.05 * Min(Abs({X} - 1), 9) + 0.13 * Max(0, {X} - 15)"
-    return f"Min({near}, Min({along} + 0.33 * Max(0, Abs({Y}) - 1.2), 2.3))"
-
-
-def mesh_channel(case: Case, channel: Channel, *, save: Path | None = None) -> RawMesh:
-    """Mesh a channel with curved triangles, and with the sensors as subdomains."""
-    size = math.sqrt(channel.length * channel.height) / 40
-    # A pilot mesh tells what size gives the resolution's number of cells.
-    pilot = len(_triangulate(case, channel, size, None).cells)
-    cells = pilot * (size / case.size) ** 2 if case.size else _CELLS[case.resolution]
-    limits.check_memory(2e4 * cells, f"A mesh of {cells:.2g} cells", "Give a larger 'size'.")
-    return _triangulate(case, channel, case.size or size * math.sqrt(pilot / cells), save)
-
-
-def _triangulate(case: Case, channel: Channel, size: float, save: Path | None) -> RawMesh:
-    with gmsh_tools.running() as gmsh:
-        geo = gmsh.model.geo
-        bottom, outlet, top, inlet = sides = _rectangle(geo, (0, 0, channel.length, channel.height))
-        groups = {"inlet": [inlet], "outlet": [outlet], "walls": [bottom, top]}
-        sensors = [geo.addCurveLoop(_rectangle(geo, b)) for b in _meshed_sensors(case, channel)]
-        holes = list(sensors)
-        if channel.cylinder_centre:
-            groups["cylinder"] = _circle(geo, channel, _arc_ends(case))
-            holes.append(geo.addCurveLoop(groups["cylinder"]))
-        surfaces = [geo.addPlaneSurface([geo.addCurveLoop(sides), *holes])]
-        surfaces += [geo.addPlaneSurface([loop]) for loop in sensors]
-        geo.synchronize()
-        for number, (name, curves) in enumerate(groups.items(), 1):
-            gmsh.model.addPhysicalGroup(1, curves, number, name)
-        gmsh.model.addPhysicalGroup(2, surfaces, 10, "fluid")
-
-        sizes = gmsh.model.mesh.field
-        sizes.setString(sizes.add("MathEval", 1), "F", f"{size:.17f} * {_grading(channel)}")
-        sizes.setAsBackgroundMesh(1)
-        gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
-        gmsh.option.setNumber("Mesh.MinimumCirclePoints", 16)
-        gmsh.option.setNumber("Mesh.LcIntegrationPrecision", 1e-5)
-        gmsh.model.mesh.generate(2)
-        gmsh.model.mesh.setOrder(2)
-        if save is not None:
-            gmsh.option.setNumber("Mesh.Binary", 1)
-            gmsh.write(str(save))
-        return gmsh_tools.extract(gmsh)
-
-
-def _rectangle(geo: Any, box: Box) -> list[int]:
-    left, bottom, right, top = box
-    corners = [(left, bottom), (right, bottom), (right, top), (left, top)]
-    points = [geo.addPoint(x, y, 0) for x, y in corners]
-    return [geo.addLine(a, b) for a, b in itertools.pairwise([*points, points[0]])]
-
-
-def _circle(geo: Any, channel: Channel, angles: list[float]) -> list[int]:
-    assert channel.cylinder_centre is not None
-    (x, y), r = channel.cylinder_centre, channel.radius
-    centre = geo.addPoint(x, y, 0)
-    turns = map(math.radians, angles)
-    points = [geo.addPoint(x + r * math.cos(a), y + r * math.sin(a), 0) for a in turns]
-    return [geo.addCircleArc(a, centre, b) for a, b in itertools.pairwise([*points, points[0]])]
+def _outline(case: Case) -> object:
+    if isinstance(case.geometry, Channel):
+        return channel.outline(case, case.geometry)
+    check_readable(case.geometry)
+    return case.geometry.read_bytes()

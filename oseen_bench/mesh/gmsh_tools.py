@@ -2,12 +2,13 @@
 
 import contextlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from oseen_bench.case.values import Tag
-from oseen_bench.mesh.tagged import RawMesh
+from oseen_bench.mesh.raw import RawMesh, unsupported
 from oseen_bench.stack import require
 from reduction.errors import InputError
 
@@ -29,43 +30,51 @@ def running() -> Iterator[Any]:
         # gmsh raises the bare base class.
         if type(error) is not Exception:
             raise
-        raise InputError(f"gmsh says: {str(error).rstrip('. ')}. Check the file.") from None
+        cause = str(error).rstrip(". ") or "no cause, as when memory runs out"
+        raise InputError(f"gmsh says: {cause}. Check the file.") from None
     finally:
         gmsh.finalize()
 
 
-def unsupported(kind: str) -> InputError:
-    """Return the refusal of a kind of cell."""
-    return InputError(
-        f"Cells of the kind '{kind}' are not supported. Use a 2D mesh of triangles, all with "
-        "3 nodes or all with 6."
-    )
+def curve_cells(gmsh: Any) -> None:
+    """Raise the mesh to second order, and untangle thin cells that a curved wall turns over."""
+    mesh = gmsh.model.mesh
+    mesh.setOrder(2)
+    cells = np.concatenate([[], *mesh.getElements(2)[1]])
+    if len(cells) and mesh.getElementQualities(cells, "minSJ").min() <= 0:
+        mesh.optimize("HighOrder")
+
+
+def save(gmsh: Any, path: Path) -> None:
+    """Write the current mesh in the binary format 4.1, whatever a script has asked for."""
+    for option, value in {"Binary": 1, "MshFileVersion": 4.1, "Format": 10}.items():
+        gmsh.option.setNumber(f"Mesh.{option}", value)
+    gmsh.write(str(path))
 
 
 def extract(gmsh: Any) -> RawMesh:
     """Return the triangles and the physical curves of the current model."""
     mesh = gmsh.model.mesh
     kinds = [*mesh.getElementTypes(3), *mesh.getElementTypes(2)]
-    if not kinds:
-        raise InputError("The mesh has no triangles. Put its surface in a Physical Surface.")
-    if len(kinds) > 1 or kinds[0] not in _TRIANGLES:
+    if len(kinds) > 1 or (kinds and kinds[0] not in _TRIANGLES):
         odd = next((kind for kind in kinds if kind not in _TRIANGLES), kinds[0])
         raise unsupported(mesh.getElementProperties(odd)[0])
-    tags, coordinates, _ = mesh.getNodes()
-    order = np.argsort(tags)
+    numbers, coordinates, _ = mesh.getNodes()
+    order = np.argsort(numbers)
 
     def elements(nodes: np.ndarray, width: int) -> np.ndarray:
-        return np.searchsorted(tags[order], nodes).reshape(-1, width)
+        return np.searchsorted(numbers[order], nodes).reshape(-1, width)
 
-    curves: dict[Tag, np.ndarray] = {}
+    tags: dict[Tag, np.ndarray] = {}
     for _, number in gmsh.model.getPhysicalGroups(1):
         lines = [
-            elements(nodes, len(nodes) // len(numbers))[:, :2]
+            elements(nodes, len(nodes) // len(members))[:, :2]
             for entity in gmsh.model.getEntitiesForPhysicalGroup(1, number)
-            for _, numbers, nodes in zip(*mesh.getElements(1, entity), strict=True)
+            for _, members, nodes in zip(*mesh.getElements(1, entity), strict=True)
         ]
         if lines:
-            curves[gmsh.model.getPhysicalName(1, number) or number] = np.vstack(lines)
-            curves[number] = np.vstack(lines)
-    cells = elements(mesh.getElementsByType(kinds[0])[1], _TRIANGLES[kinds[0]])
-    return RawMesh(coordinates.reshape(-1, 3)[order], cells, curves)
+            tags[gmsh.model.getPhysicalName(1, number) or number] = np.vstack(lines)
+            tags[number] = np.vstack(lines)
+    kind = kinds[0] if kinds else min(_TRIANGLES)
+    cells = elements(mesh.getElementsByType(kind)[1], _TRIANGLES[kind])
+    return RawMesh(coordinates.reshape(-1, 3)[order], cells, tags)

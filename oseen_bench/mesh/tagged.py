@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from oseen_bench.case.values import ROLES, Case, Tag
+from oseen_bench.mesh.raw import RawMesh
 from reduction.errors import InputError
 
 # Node order of gmsh and VTK: three corners, then the middles of these sides.
@@ -21,18 +22,6 @@ _DEFAULT_NAMES = {
     "walls": ("walls", "wall"),
     "cylinder": ("cylinder", "obstacle"),
 }
-
-
-@dataclass(frozen=True, eq=False)
-class RawMesh:
-    """A mesh as a file gives it: 3- or 6-node triangles, and line elements by physical tag.
-
-    A curve that has a name stands in `curves` under both its name and its number.
-    """
-
-    points: np.ndarray
-    cells: np.ndarray
-    curves: Mapping[Tag, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +96,7 @@ def _quadratic_cells(raw: RawMesh) -> tuple[np.ndarray, np.ndarray]:
 def _tags_of(role: str, raw: RawMesh, case: Case) -> Sequence[Tag]:
     if role in case.boundaries:
         return case.boundaries[role]
-    found = [tag for tag in raw.curves if str(tag).lower() in _DEFAULT_NAMES[role]]
+    found = [tag for tag in raw.tags if str(tag).lower() in _DEFAULT_NAMES[role]]
     return found or ([role] if role in ("inlet", "outlet") else [])
 
 
@@ -121,13 +110,13 @@ def tag_mesh(raw: RawMesh, case: Case) -> Mesh:
     def select(tags: Sequence[Tag], purpose: str) -> np.ndarray:
         chosen = np.zeros(len(keys), bool)
         for tag in tags:
-            if tag not in raw.curves:
+            if tag not in raw.tags:
                 raise InputError(
                     f"The mesh has no physical curve {tag!r} for {purpose}. It has: "
-                    f"{', '.join(map(repr, raw.curves)) or 'none'}. Name the right one under "
+                    f"{', '.join(map(repr, raw.tags)) or 'none'}. Name the right one under "
                     "[boundaries] in the case file."
                 )
-            wanted = _keys(raw.curves[tag])
+            wanted = _keys(raw.tags[tag])
             if not np.isin(wanted, keys).all():
                 raise InputError(f"The curve {tag!r} for {purpose} is not all on the boundary.")
             chosen |= np.isin(keys, wanted)
@@ -156,7 +145,7 @@ def tag_mesh(raw: RawMesh, case: Case) -> Mesh:
             masks["walls"] = masks["walls"] | (slot & ~masks["cylinder"])
     untagged = ~np.any(list(masks.values()), axis=0)
     if untagged.any():
-        unused = [repr(t) for t, c in raw.curves.items() if np.isin(_keys(c), keys[untagged]).any()]
+        unused = [repr(t) for t, c in raw.tags.items() if np.isin(_keys(c), keys[untagged]).any()]
         remedy = f"Give the curve {' or '.join(unused)} a role" if unused else "Tag and list them"
         raise InputError(
             f"{untagged.sum()} boundary edges are untagged, the first "

@@ -1,0 +1,75 @@
+"""The XML files of legacy DOLFIN, plain or gzipped: meshes, and tags on their facets."""
+
+import gzip
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+
+from oseen_bench.case.values import Tag
+from oseen_bench.mesh.raw import RawMesh, by_number, unsupported
+from reduction import limits
+from reduction.errors import InputError
+from reduction.io.files import parsing
+
+_KIND = "a DOLFIN XML file"
+# With a cell's vertices in increasing order, its side k lies opposite the vertex k.
+_SIDES = np.array([[1, 2], [0, 2], [0, 1]])
+
+
+def read(path: Path) -> RawMesh:
+    """Read a mesh, with the facet tags of its ``domains`` if it has any."""
+    with parsing(_KIND):
+        mesh = _root(path).find("mesh")
+        if mesh is None:
+            raise InputError("The file holds no mesh. Name a file of tags as 'facets'.")
+        if mesh.get("celltype") != "triangle":
+            raise unsupported(mesh.get("celltype", "").capitalize())
+        points = _in_order(mesh, "vertices/vertex", *"xyz"[: int(mesh.attrib["dim"])])
+        cells = _in_order(mesh, "cells/triangle", "v0", "v1", "v2").astype(np.int64)
+        return RawMesh(points, cells, _collections(mesh, cells))
+
+
+def read_tags(path: Path, cells: np.ndarray) -> dict[Tag, np.ndarray]:
+    """Read a mesh function or a value collection on the facets of `cells`."""
+    with parsing(_KIND):
+        root = _root(path)
+        function = root.find("mesh_function[@dim='1']")
+        if function is None or function.find("entity") is None:
+            return _collections(root, cells)
+        numbers = _in_order(function, "entity", "value")
+        # DOLFIN numbers the facets in the order of their sorted vertices.
+        facets = np.unique(np.sort(cells[:, :3])[:, _SIDES].reshape(-1, 2), axis=0)
+        if len(numbers) != len(facets):
+            raise InputError(
+                f"It tags {len(numbers)} facets, and the mesh has {len(facets)}. Give the two "
+                "files of one mesh."
+            )
+        return by_number(facets, numbers)
+
+
+def _root(path: Path) -> ElementTree.Element:
+    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+        return ElementTree.fromstring(file.read(limits.TEXT_BYTES))
+
+
+def _table(parent: ElementTree.Element, rows: str, *columns: str) -> np.ndarray:
+    table = [[row.attrib[name] for name in columns] for row in parent.iterfind(rows)]
+    return np.array(table, float).reshape(-1, len(columns))
+
+
+def _in_order(parent: ElementTree.Element, rows: str, *columns: str) -> np.ndarray:
+    table = _table(parent, rows, "index", *columns)
+    table = table[np.argsort(table[:, 0])]
+    if not np.array_equal(table[:, 0], np.arange(len(table))):
+        raise ValueError(f"the indices of {rows} do not count from 0 without a gap")
+    return table[:, 1:]
+
+
+def _collections(parent: ElementTree.Element, cells: np.ndarray) -> dict[Tag, np.ndarray]:
+    rows = ".//mesh_value_collection[@dim='1']/value"
+    table = _table(parent, rows, "cell_index", "local_entity", "value")
+    cell, side = table[:, :2].astype(np.int64).T
+    if len(cell) and not 0 <= cell.min() <= cell.max() < len(cells):
+        raise InputError("It names cells that the mesh lacks. Give the two files of one mesh.")
+    return by_number(np.take_along_axis(np.sort(cells[cell, :3]), _SIDES[side], 1), table[:, 2])
