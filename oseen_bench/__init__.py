@@ -8,7 +8,7 @@ from reduction.provenance import VERSION
 if TYPE_CHECKING:
     from oseen_bench.benchmark import Benchmark, generate
     from oseen_bench.case.files import load_case
-    from oseen_bench.cases import Case, Channel, Control, Sensor
+    from oseen_bench.cases import Body, Box, Case, Channel, Control, Moving, Sensor
     from oseen_bench.mass_spring import mass_spring_chain
 else:
     __getattr__ = lazy.attributes(
@@ -16,7 +16,7 @@ else:
         {
             "benchmark": ("Benchmark", "generate"),
             "case.files": ("load_case",),
-            "cases": ("Case", "Channel", "Control", "Sensor"),
+            "cases": ("Body", "Box", "Case", "Channel", "Control", "Moving", "Sensor"),
             "mass_spring": ("mass_spring_chain",),
         },
     )
@@ -24,9 +24,12 @@ else:
 __version__ = VERSION
 __all__ = [
     "Benchmark",
+    "Body",
+    "Box",
     "Case",
     "Channel",
     "Control",
+    "Moving",
     "Sensor",
     "generate",
     "load_case",

@@ -2,21 +2,27 @@
 
 import contextlib
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from oseen_bench import stack
 from oseen_bench.case.files import load_case
-from oseen_bench.case.values import Case, Channel, Control, Sensor
-from oseen_bench.flow import controls, sensors
+from oseen_bench.case.sensors import GROUPS, Sensor
+from oseen_bench.case.values import Case
 from oseen_bench.flow.assembly import NavierStokes
-from oseen_bench.flow.linearize import OseenBlocks, polynomial_part, split_blocks
-from oseen_bench.flow.steady import SteadyState, solve_steady
+from oseen_bench.flow.blocks import OseenBlocks
+from oseen_bench.flow.linearize import polynomial_part, split_blocks
+from oseen_bench.flow.newton import solve_steady
+from oseen_bench.flow.problem import discretise
+from oseen_bench.flow.space import Space
+from oseen_bench.flow.steady import SteadyState, body_forces, levelled
 from oseen_bench.mesh.build import build_mesh
 from oseen_bench.mesh.tagged import Mesh
+from oseen_bench.references import probe_row, reference_length
 from reduction import parallel
 from reduction.errors import InputError, check_choice
 from reduction.system import DescriptorSystem
@@ -33,8 +39,12 @@ class Benchmark:
     steady : SteadyState
     blocks : OseenBlocks
     polynomial : ndarray, (2, p, m)
-        The exact P0 and P1, for the pressure sensors and then the velocity sensors.
+        The exact P0 and P1, with the rows of `outputs`.
     nu, reference_length : float
+    crossing : list of bool
+        Which controls move fluid through the boundary.
+    places : dict
+        Under ``"inputs"`` and ``"outputs"``, the paths that mark each in a picture.
     """
 
     case: Case
@@ -44,35 +54,34 @@ class Benchmark:
     polynomial: np.ndarray
     nu: float
     reference_length: float
+    crossing: Sequence[bool] = ()
+    places: dict[str, list[np.ndarray]] = field(default_factory=dict)
 
     @property
     def outputs(self) -> list[Sensor]:
-        """The sensors in the order of the rows of H: pressure first."""
-        return sorted(self.case.sensors, key=lambda sensor: sensor.kind != "pressure")
+        """The sensors in the order of the rows of H: pressures, velocities, forces and shear."""
+        return self.case.outputs
 
     @property
     def metadata(self) -> dict[str, Any]:
         """What made the matrices."""
         case = asdict(self.case)
-        if not isinstance(self.case.geometry, Channel):
-            case["geometry"] = self.case.geometry.name
         return {
-            "case": case,
+            "case": case | {key: path.name for key, path in case.items() if isinstance(path, Path)},
             "nu": self.nu,
             "mesh_hash": self.mesh.fingerprint,
             "inputs": [control.name for control in self.case.controls],
             "outputs": [sensor.name for sensor in self.outputs],
-            "output_rows": self._rows(),
+            "output_rows": self.blocks.rows,
         }
 
-    def _rows(self) -> dict[str, list[int]]:
-        rows = list(range(len(self.case.sensors)))
-        return {"Cp": rows[: len(self.blocks.Cp)], "Cv": rows[len(self.blocks.Cp) :]}
-
     def system(self, *observe: str, form: str = "resolved") -> DescriptorSystem:
-        """Return the system with the outputs ``"Cp"`` (the default), ``"Cv"`` or both."""
+        """Return the system with any of the outputs ``"Cp"``, ``"Cv"`` and ``"Cf"``.
+
+        By default it has the first of these that the case has sensors for.
+        """
         check_choice("form", form, ("resolved", "standard"))
-        groups = {name: rows for name, rows in self._rows().items() if rows}
+        groups = {name: rows for name, rows in self.blocks.rows.items() if rows}
         names = [name.strip() for text in observe for name in text.split(",")] or list(groups)[:1]
         for name in names:
             check_choice("output", name, groups)
@@ -81,12 +90,13 @@ class Benchmark:
         del metadata["output_rows"]
         if form == "standard":
             m = self.blocks.standard()
-            return DescriptorSystem(E=m["E"], A=m["A"], B=m["B"], C=m["C"][rows], metadata=metadata)
-        m = self.blocks.resolved()
-        C = np.vstack([m["Cp"], m["Cv"]])
-        D = np.vstack([np.zeros((len(m["Cp"]), m["Dv"].shape[1])), m["Dv"]])
+            inputs, C, D = {"B": m["B"]}, m["C"], m["D"]
+        else:
+            m = self.blocks.resolved()
+            inputs, C = {"B": m["B1"], "B2": m["B2"]}, np.vstack([m[name] for name in GROUPS])
+            D = self.blocks.feedthrough
         return DescriptorSystem(
-            E=m["E"], A=m["A"], B=m["B1"], B2=m["B2"], C=C[rows], D=D[rows], metadata=metadata
+            E=m["E"], A=m["A"], C=C[rows], D=D[rows], metadata=metadata, **inputs
         )
 
     def linear_parts(self) -> list[dict[str, Any]]:
@@ -97,7 +107,7 @@ class Benchmark:
                 "output": sensor.name,
                 "P0": float(self.polynomial[0, row, column]),
                 "P1": float(self.polynomial[1, row, column]),
-                **_growth(control, sensor),
+                **dict(zip(("linear", "why"), sensor.growth(self.crossing[column]), strict=True)),
             }
             for column, control in enumerate(self.case.controls)
             for row, sensor in enumerate(self.outputs)
@@ -129,20 +139,13 @@ class Benchmark:
         return f"Benchmark({self.case.name!r}, n_velocity={n_v}, n_pressure={n_p})"
 
 
-def _growth(control: Control, sensor: Sensor) -> dict[str, Any]:
-    if sensor.kind == "velocity":
-        return {"linear": False, "why": "the velocity follows u, not its derivative"}
-    if control.kind == "rotation":
-        return {"linear": False, "why": "no fluid crosses the boundary; P1 is mesh error"}
-    return {"linear": True, "why": "the pressure accelerates fluid that crosses the boundary"}
-
-
 def generate(
     case: Case | str | PathLike[str] = "paper",
     *,
     resolution: str | None = None,
     reynolds: float | None = None,
     mesh: str | PathLike[str] | None = None,
+    facets: str | PathLike[str] | None = None,
     remesh: bool = False,
     steady_input: Sequence[float] | None = None,
     max_iterations: int = 200,
@@ -157,8 +160,8 @@ def generate(
     ----------
     case
         A preset's name, a case file or a `Case`.
-    resolution, reynolds, mesh
-        Override the case. `reynolds` changes nu.
+    resolution, reynolds, mesh, facets
+        Override the case. `reynolds` changes nu, and `facets` is a file with the mesh's tags.
     remesh
         Run gmsh even where a frozen mesh fits the case.
     steady_input
@@ -171,6 +174,7 @@ def generate(
     comm = parallel.world() if comm is None else comm
     with parallel.together(comm):
         flow = _with_overrides(case, resolution, reynolds, mesh)
+        flow = flow if facets is None else replace(flow, facets=Path(facets))
         u = np.zeros(len(flow.controls)) if steady_input is None else np.ravel(steady_input)
         if u.shape != (len(flow.controls),) or not np.isfinite(u).all():
             raise InputError(f"steady_input needs {len(flow.controls)} finite values.")
@@ -196,34 +200,6 @@ def _with_overrides(
     return case if reynolds is None else replace(case, reynolds=reynolds)
 
 
-def _reference_length(case: Case, mesh: Mesh) -> float:
-    if isinstance(case.geometry, Channel):
-        return case.channel_length_scale(case.geometry)
-    body = controls.circle(mesh)
-    if case.reference_length is None and body is None and len(mesh.edges["cylinder"]):
-        raise InputError("The body is no circle. Give 'reference_length' under [flow].")
-    return case.reference_length or (2 * body[1] if body else controls.inlet_width(mesh))
-
-
-def _probe_weights(case: Case, mesh: Mesh) -> np.ndarray | None:
-    probes, body = case.pressure_probes, controls.circle(mesh)
-    if probes is None and body is not None:
-        (x, y), radius = body
-        probes = (x - radius, y), (x + radius, y)
-    if probes is None:
-        return None
-    return sensors.point_weights(mesh, probes[0]) - sensors.point_weights(mesh, probes[1])
-
-
-def _sensor_rows(case: Case, mesh: Mesh, length: float) -> dict[str, np.ndarray]:
-    rows = {}
-    for sensor in case.sensors:
-        weights = sensors.mean_weights(mesh, sensor, length)
-        directions = [1] if sensor.kind == "pressure" else sensor.direction or (1, 1)
-        rows[sensor.name] = np.outer(weights, directions).ravel()
-    return rows
-
-
 def _linearise(
     case: Case,
     mesh: Mesh,
@@ -232,45 +208,51 @@ def _linearise(
     comm: Any,
     report: Callable[[str], None],
 ) -> Benchmark:
-    length = _reference_length(case, mesh)
-    nu, n_v = case.mean_inflow * length / case.reynolds, 2 * len(mesh.points)
-    rows, probes = _sensor_rows(case, mesh, length), _probe_weights(case, mesh)
-    shapes = np.column_stack([controls.control_shape(mesh, case, c).ravel() for c in case.controls])
-    fixed = np.zeros(n_v + mesh.n_corners, bool)
-    fixed[2 * mesh.nodes("inlet", "walls", "cylinder")[:, None] + [0, 1]] = True
-    boundary = np.zeros(len(fixed))
-    boundary[:n_v] = controls.mean_inflow(mesh, case).ravel() + shapes @ u
-
     report("Forms")
-    with contextlib.closing(NavierStokes(mesh, comm)) as problem:
-        w, iterations, residual = solve_steady(
-            problem,
-            boundary,
-            fixed,
-            nu,
+    problem = discretise(case, Space(mesh, comm), reference_length(case, mesh))
+    site, probes, load = problem.site, probe_row(case, problem.site), problem.loads @ u
+    equations = NavierStokes(site.space, site.constraints.slip, site.constraints.free)
+    with contextlib.closing(equations):
+        w, iterations, last_step = solve_steady(
+            equations,
+            problem.boundary + problem.shapes @ u,
+            load,
+            site.nu,
             case.reynolds,
             max_iterations=max_iterations,
             report=report,
         )
         report("Linearisation")
-        reactions = problem.residual(w, nu)[:n_v].reshape(-1, 2)[mesh.nodes("cylinder")]
-        mass, jacobian = problem.matrices(w, nu)
+        w = levelled(problem, w)
+        residual = equations.residual(w, site.nu) - load
+        mass, jacobian = equations.matrices(w, site.nu)
 
-    drag, lift = -2 * reactions.sum(axis=0) / (case.mean_inflow**2 * length)
-    fields = {"velocity": w[:n_v], "pressure": w[n_v:]}
+    forces = body_forces(problem, residual)
+    drag, lift = np.sum(list(forces.values()), axis=0)[:2].tolist() if forces else (None, None)
+    names = [sensor.name for sensor in case.outputs]
+    readings = dict(zip(names, problem.states @ w + problem.reactions @ residual, strict=True))
     steady = SteadyState(
-        velocity=w[:n_v].reshape(-1, 2),
-        pressure=w[n_v:],
+        velocity=w[: mesh.points.size].reshape(mesh.points.shape),
+        pressure=w[mesh.points.size :],
         iterations=iterations,
-        residual=residual,
-        drag=float(drag) if len(reactions) else None,
-        lift=float(lift) if len(reactions) else None,
-        pressure_difference=None if probes is None else float(probes @ w[n_v:]),
-        outputs={s.name: float(rows[s.name] @ fields[s.kind]) for s in case.sensors},
+        residual=last_step,
+        drag=drag,
+        lift=lift,
+        pressure_difference=None if probes is None else float(probes @ w),
+        outputs={sensor.name: float(readings[sensor.name]) for sensor in case.sensors},
+        forces=forces,
     )
-    Cp, Cv = (
-        np.reshape([rows[s.name] for s in case.sensors if s.kind == kind], (-1, len(fields[kind])))
-        for kind in ("pressure", "velocity")
+    rows = {name: [k for k, s in enumerate(case.outputs) if s.group == name] for name in GROUPS}
+    blocks = split_blocks(problem, mass, jacobian, rows)
+    polynomial = polynomial_part(blocks, comm)
+    return Benchmark(
+        case,
+        mesh,
+        steady,
+        blocks,
+        polynomial,
+        site.nu,
+        site.length,
+        problem.crossing,
+        problem.places,
     )
-    blocks = split_blocks(mass, jacobian, fixed, shapes, Cp, Cv)
-    return Benchmark(case, mesh, steady, blocks, polynomial_part(blocks, comm), nu, length)

@@ -8,7 +8,6 @@ import numpy as np
 
 from oseen_bench import stack
 from oseen_bench.benchmark import Benchmark
-from oseen_bench.mesh.tagged import SIDES
 from reduction.errors import check_choice
 from reduction.io.files import check_target, replacing
 from reduction.io.writing import save_variables
@@ -30,6 +29,7 @@ def summary(bench: Benchmark) -> dict[str, Any]:
         "newton_iterations": steady.iterations,
         "drag": steady.drag,
         "lift": steady.lift,
+        "forces": steady.forces,
         "pressure_difference": steady.pressure_difference,
         "steady_outputs": steady.outputs,
         "polynomial_part": bench.linear_parts(),
@@ -44,23 +44,18 @@ def save_matrices(bench: Benchmark, path: str | PathLike[str], form: str) -> Non
     if form == "standard":
         variables = blocks.standard() | {"P0": bench.polynomial[0], "P1": bench.polynomial[1]}
     else:
-        P0, P1 = bench.polynomial[:, : len(blocks.Cp)]
         names = ("M_gamma", "A_gamma", "J_gamma", "b_gamma")
         variables = blocks.resolved() | {name: getattr(blocks, name) for name in names}
-        variables |= {"P0": P0, "P1": P1}
+        for group, rows in blocks.rows.items():
+            ending = "" if group == "Cp" else f"_{group}"
+            variables[f"P0{ending}"], variables[f"P1{ending}"] = bench.polynomial[:, rows]
         if not variables["Dv"].any():
             del variables["Dv"]
+    if len(bench.mesh.regions["slip"]):
+        variables["velocity_basis"] = blocks.basis
     variables["np"], variables["nv"] = blocks.J.shape
     present = {name: value for name, value in variables.items() if 0 not in np.shape(value)}
     save_variables(Path(path), "system", present, bench.metadata | {"form": form})
-
-
-def nodal_pressure(bench: Benchmark) -> np.ndarray:
-    """Return the steady pressure at all nodes, the side midpoints too."""
-    sides = bench.mesh.cells[:, SIDES].reshape(-1, 3)
-    pressure = np.resize(bench.steady.pressure, len(bench.mesh.points))
-    pressure[sides[:, 2]] = bench.steady.pressure[sides[:, :2]].mean(axis=1)
-    return pressure
 
 
 def save_fields(bench: Benchmark, path: str | PathLike[str]) -> None:
@@ -73,7 +68,7 @@ def save_fields(bench: Benchmark, path: str | PathLike[str]) -> None:
         [("triangle6", bench.mesh.cells)],
         point_data={
             "velocity": np.pad(bench.steady.velocity, in_space),
-            "pressure": nodal_pressure(bench),
+            "pressure": bench.mesh.prolongation @ bench.steady.pressure,
         },
     )
     with replacing(target) as temporary:

@@ -23,7 +23,7 @@ Band = Annotated[
     tuple[float, float] | None, Option(metavar="LO HI", help="The lowest and highest frequency.")
 ]
 Observe = Annotated[
-    str | None, Option(help="Output matrices, such as Cp,Cv. Default: Cp, or else C.")
+    str | None, Option(help="Output matrices, such as Cp,Cv,Cf. Default: Cp, or else C.")
 ]
 Variables = Annotated[
     list[str] | None,

@@ -1,115 +1,76 @@
 """Reading TOML case files, the presets among them."""
 
-import math
 import tomllib
-from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from oseen_bench.case.values import PRESETS, ROLES, Case, Channel, Control, Point, Sensor, Tag
+from oseen_bench.case import keys
+from oseen_bench.case.boundaries import ROLES, Body, Moving
+from oseen_bench.case.channel import Channel
+from oseen_bench.case.controls import Control
+from oseen_bench.case.keys import Parser, keys_of, listed
+from oseen_bench.case.sensors import Sensor
+from oseen_bench.case.values import Case
 from reduction.errors import InputError, suggestion
 from reduction.io.files import naming, read_text
 
 PRESET_FOLDER = Path(__file__).with_name("presets")
+PRESETS = tuple(sorted({path.stem for path in PRESET_FOLDER.glob("*.toml")} - {"template"}))
 
-
-def _number(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
-        raise TypeError("a finite number")
-    return float(value)
-
-
-def _text(value: Any) -> str:
-    if not isinstance(value, str) or not value:
-        raise TypeError("text in quotes")
-    return value
-
-
-def _point(value: Any) -> Point:
-    if not isinstance(value, list) or len(value) != 2:
-        raise TypeError("a pair such as [1.0, 0.5]")
-    return _number(value[0]), _number(value[1])
-
-
-def _two_points(value: Any) -> tuple[Point, Point]:
-    if not isinstance(value, list) or len(value) != 2:
-        raise TypeError("two points such as [[0.15, 0.2], [0.25, 0.2]]")
-    return _point(value[0]), _point(value[1])
-
-
-def _sides(value: Any) -> Point:
-    return _point(value if isinstance(value, list) else [value, value])
-
-
-def _tag(value: Any) -> Tag:
-    if isinstance(value, bool) or not isinstance(value, str | int):
-        raise TypeError("a physical name or number")
-    return value
-
-
-def _tags(value: Any) -> tuple[Tag, ...]:
-    return tuple(map(_tag, value if isinstance(value, list) else [value]))
-
-
-def _table(value: Any) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise TypeError("a table, in single square brackets")
-    return value
-
-
-def _tables(value: Any) -> list[dict[str, Any]]:
-    if not isinstance(value, list) or not all(isinstance(item, dict) for item in value):
-        raise TypeError("a list of tables, each in double square brackets")
-    return value
-
-
-_KEYS: dict[str, dict[str, Callable[[Any], Any]]] = {
+_KEYS: dict[str, dict[str, Parser]] = {
     "the top level": {
-        "name": _text,
-        **dict.fromkeys(("geometry", "boundaries", "mesh", "flow"), _table),
-        **dict.fromkeys(("controls", "sensors"), _tables),
+        "name": keys.text,
+        **dict.fromkeys(("geometry", "boundaries", "mesh", "flow"), keys.table),
+        **dict.fromkeys(("moving", "bodies", "controls", "sensors"), keys.tables),
     },
-    "[geometry]": {
-        **dict.fromkeys(("length", "height", "cylinder_diameter"), _number),
-        "cylinder_centre": _point,
-        "file": _text,
-    },
-    "[boundaries]": dict.fromkeys(ROLES, _tags),
-    "[mesh]": {"resolution": _text, "size": _number},
+    "[geometry]": {**keys_of(Channel), "file": keys.text, "facets": keys.text},
+    "[boundaries]": dict.fromkeys(ROLES, lambda value: listed(keys.parts(value))),
+    "[mesh]": {"resolution": keys.text, "size": keys.number},
     "[flow]": {
-        **dict.fromkeys(("reynolds", "mean_inflow", "reference_length"), _number),
-        "profile": _text,
-        "pressure_probes": _two_points,
+        **dict.fromkeys(("reynolds", "mean_inflow", "reference_length"), keys.number),
+        "profile": keys.text,
+        "pressure_probes": keys.two_points,
     },
-    "[[controls]]": {
-        **dict.fromkeys(("name", "kind", "profile"), _text),
-        **dict.fromkeys(("amplitude", "angle", "width"), _number),
-        "boundary": _tag,
-    },
-    "[[sensors]]": {
-        **dict.fromkeys(("name", "kind"), _text),
-        **dict.fromkeys(("centre", "direction"), _point),
-        "size": _sides,
-    },
+    "[[controls]]": keys_of(Control),
+    "[[sensors]]": keys_of(Sensor),
+    "[[moving]]": keys_of(Moving),
+    "[[bodies]]": keys_of(Body),
 }
 
 
 def _read(where: str, table: dict[str, Any], *required: str) -> dict[str, Any]:
-    keys, values = _KEYS[where], {}
+    parsers, values = _KEYS[where], {}
     for key, value in table.items():
-        if key not in keys:
+        if key not in parsers:
             homes = [other for other in _KEYS if key in _KEYS[other]]
-            hint = f"It belongs in {homes[0]}." if homes else suggestion(key, keys)
+            hint = f"It belongs in {' or '.join(homes)}." if homes else suggestion(key, parsers)
             raise InputError(f"Unknown key '{key}' in {where}. {hint}")
         try:
-            values[key] = keys[key](value)
+            values[key] = parsers[key](value)
         except TypeError as wanted:
             raise InputError(f"'{key}' in {where} must be {wanted}, not {value!r}.") from None
     for key in required:
         if key not in values:
             raise InputError(f"The key '{key}' is missing from {where}. Add it.")
     return values
+
+
+def _geometry(
+    table: dict[str, Any], folder: Path, mesh: str | PathLike[str] | None
+) -> tuple[Channel | Path, Path | None]:
+    """Return the geometry, and the file of its tags."""
+    shape = _read("[geometry]", table)
+    facets = folder / shape.pop("facets") if "facets" in shape else None
+    if mesh is not None:
+        # The tags of the case's own mesh do not fit another.
+        return Path(mesh), None if "file" in shape else facets
+    if "file" not in shape:
+        dimensions = {key: table[key] for key in shape}
+        return Channel(**_read("[geometry]", dimensions, "length", "height")), facets
+    if len(shape) > 1:
+        raise InputError("[geometry] takes either 'file' or the channel's dimensions.")
+    return folder / shape["file"], facets
 
 
 def load_case(source: str | PathLike[str], *, mesh: str | PathLike[str] | None = None) -> Case:
@@ -124,32 +85,27 @@ def load_case(source: str | PathLike[str], *, mesh: str | PathLike[str] | None =
             top = _read("the top level", tomllib.loads(read_text(path, keeps_labels=True)), "flow")
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"This is not valid TOML: {error}.") from None
+
+        def each(name: str, *required: str) -> list[dict[str, Any]]:
+            return [_read(f"[[{name}]]", table, *required) for table in top.get(name, [])]
+
         flow = _read("[flow]", top["flow"], "reynolds", "mean_inflow")
-        shape = _read("[geometry]", top.get("geometry", {}))
-        geometry: Channel | Path
+        geometry, facets = _geometry(top.get("geometry", {}), path.parent, mesh)
         if mesh is not None:
-            geometry = Path(mesh)
-            flow.setdefault("reference_length", shape.get("cylinder_diameter"))
-        elif "file" in shape:
-            if len(shape) > 1:
-                raise InputError("[geometry] takes either 'file' or the channel's dimensions.")
-            geometry = path.parent / shape["file"]
-        else:
-            geometry = Channel(**_read("[geometry]", top.get("geometry", {}), "length", "height"))
-        controls = [
-            Control(**{"name": f"u{k}", **_read("[[controls]]", table, "kind")})
-            for k, table in enumerate(top.get("controls", []), 1)
-        ]
-        sensors = [
-            Sensor(**{"name": f"y{k}", **_read("[[sensors]]", table, "kind", "centre")})
-            for k, table in enumerate(top.get("sensors", []), 1)
-        ]
+            flow.setdefault("reference_length", top.get("geometry", {}).get("cylinder_diameter"))
+        controls, sensors = (
+            enumerate(each("controls", "kind"), 1),
+            enumerate(each("sensors", "kind"), 1),
+        )
         return Case(
             name=top.get("name", path.stem),
             geometry=geometry,
-            controls=tuple(controls),
-            sensors=tuple(sensors),
+            facets=facets,
             boundaries=_read("[boundaries]", top.get("boundaries", {})),
+            moving=tuple(Moving(**given) for given in each("moving", "boundary", "velocity")),
+            bodies=tuple(Body(**given) for given in each("bodies", "name")),
+            controls=tuple(Control(**{"name": f"u{k}", **given}) for k, given in controls),
+            sensors=tuple(Sensor(**{"name": f"y{k}", **given}) for k, given in sensors),
             **_read("[mesh]", top.get("mesh", {})),
             **flow,
         )

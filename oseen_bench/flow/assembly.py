@@ -1,8 +1,4 @@
-"""Taylor-Hood forms of the Navier-Stokes equations, assembled by DOLFINx over the ranks.
-
-Everything outside this module sees one numbering, whatever the partition: v_x and v_y of node k
-at 2k and 2k + 1, then the pressure at each corner.
-"""
+"""The Navier-Stokes equations in weak form, assembled and solved over the ranks."""
 
 from typing import Any
 
@@ -10,70 +6,61 @@ import numpy as np
 import scipy.sparse as sp
 
 from oseen_bench import stack
-from oseen_bench.mesh.tagged import Mesh
+from oseen_bench.flow.space import Space
 from reduction import parallel
 from reduction.arrays import Sparse
 from reduction.sampling.mumps import Factorization
 
-# Basix numbers a side after the corner opposite to it.
-_BASIX_ORDER = [0, 1, 2, 4, 5, 3]
-
 
 class NavierStokes:
-    """The steady residual F(w), its Jacobian and the mass matrix, for w = (v, p)."""
+    """The steady residual F(w), its Jacobian and the mass matrix, for w = (v, p).
 
-    def __init__(self, mesh: Mesh, comm: Any) -> None:
-        dolfinx = stack.require_dolfinx()
-        import basix.ufl
+    `slip` lists the facets without shear stress. The orthonormal columns of `free` span the
+    changes of w that the boundary conditions allow, and each has its entries at one node.
+    """
+
+    def __init__(self, space: Space, slip: np.ndarray, free: Sparse) -> None:
         import ufl
         from ufl import div, dot, grad, inner
 
-        self._fem, self._comm, self._petsc = dolfinx.fem, comm, parallel.petsc()
-        vector = basix.ufl.element("Lagrange", "triangle", 2, shape=(2,))
-        scalar = basix.ufl.element("Lagrange", "triangle", 1)
-        share = slice(None if comm.rank == 0 else 0)
-        cells = np.ascontiguousarray(mesh.cells[share][:, _BASIX_ORDER])
-        domain = stack.create_mesh(comm, cells, mesh.points[share], ufl.Mesh(vector))
-        space = self._fem.functionspace(domain, basix.ufl.mixed_element([vector, scalar]))
-
-        self._w = self._fem.Function(space)
-        self._nu = self._fem.Constant(domain, dolfinx.default_scalar_type(1))
-        (v, p), (dv, dp) = ufl.split(self._w), ufl.TrialFunctions(space)
-        phi, q = ufl.TestFunctions(space)
-        dx = ufl.dx(metadata={"quadrature_degree": 6})
+        self._space, self._fem, self._petsc = space, stack.require("dolfinx.fem"), parallel.petsc()
+        self.size, self.free = space.size, free
+        self._w, self._nu = self._fem.Function(space.functions), space.constant(1)
+        (v, p), (dv, dp) = ufl.split(self._w), ufl.TrialFunctions(space.functions)
+        _, n, phi, q, _ = space.terms
+        nu, dx, ds = self._nu, space.dx(), space.ds(slip) if len(slip) else None
 
         def stokes(v: Any, p: Any) -> Any:
-            return self._nu * inner(grad(v), grad(phi)) - inner(p, div(phi)) - inner(div(v), q)
+            form = (nu * inner(grad(v), grad(phi)) - inner(p, div(phi)) - inner(div(v), q)) * dx
+            if ds is None:
+                return form
+            # The shear stress is nu (dv/dn + grad(v)^T n), whose second part a curved wall has.
+            turning = dot(n, grad(v))
+            return form + nu * inner(turning - dot(turning, n) * n, phi) * ds
 
         def convection(carrier: Any, v: Any) -> Any:
-            return inner(dot(grad(v), carrier), phi)
+            return inner(dot(grad(v), carrier), phi) * dx
 
-        self._residual = self._fem.form((stokes(v, p) + convection(v, v)) * dx)
-        self._jacobian = self._fem.form(
-            (stokes(dv, dp) + convection(v, dv) + convection(dv, v)) * dx
-        )
+        self._residual = self._fem.form(stokes(v, p) + convection(v, v))
+        self._jacobian = self._fem.form(stokes(dv, dp) + convection(v, dv) + convection(dv, v))
         self._mass = self._fem.form(inner(dv, phi) * dx)
-
-        self.size = 2 * len(mesh.points) + mesh.n_corners
-        nodes = stack.input_nodes(domain)
-        velocity = (2 * nodes[:, :, None] + [0, 1]).reshape(len(nodes), 12)
-        self._local = np.zeros(len(self._w.x.array), np.int64)
-        self._local[space.dofmap.list] = np.hstack([velocity, 2 * len(mesh.points) + nodes[:, :3]])
-        self._owned = self._local[: space.dofmap.index_map.size_local]
-        self._global = np.concatenate(comm.allgather(self._owned))
-
         self._matrix = self._fem.petsc.create_matrix(self._jacobian)
-        self._matrix.setOption(self._petsc.Mat.Option.KEEP_NONZERO_PATTERN, True)
-        self._factors = Factorization(self._matrix)
+
+        mine = free[space.owned]
+        self._basis = mine[:, mine.indices[np.sort(np.unique(mine.indices, return_index=True)[1])]]
+        before = sum(space.comm.allgather(self._basis.shape[1])[: space.comm.rank])
+        index, scalar = self._petsc.IntType, self._petsc.ScalarType
+        csr = self._basis.indptr, before + self._basis.indices, self._basis.data
+        self._restriction = self._petsc.Mat().createAIJ(
+            [(local, None) for local in self._basis.shape],
+            csr=[np.asarray(*each) for each in zip(csr, (index, index, scalar), strict=True)],
+            comm=space.comm,
+        )
+        self._restricted: Any = None
 
     def _set(self, w: np.ndarray, nu: float) -> None:
-        self._w.x.array[:] = w[self._local]
+        self._w.x.array[:] = w[self._space.local]
         self._nu.value = nu
-
-    def _collect(self, owned: np.ndarray) -> np.ndarray:
-        whole = np.empty(self.size)
-        whole[self._global] = np.concatenate(self._comm.allgather(owned.real))
-        return whole
 
     def _assemble(self, form: Any) -> None:
         self._matrix.zeroEntries()
@@ -81,29 +68,31 @@ class NavierStokes:
         self._matrix.assemble()
 
     def _collect_matrix(self) -> Sparse:
-        pointers, columns, values = self._matrix.getValuesCSR()
-        shape = len(self._owned), self.size
-        rows = sp.csr_array((values.real.copy(), self._global[columns], pointers), shape=shape)
-        return sp.vstack(self._comm.allgather(rows), format="csr")[np.argsort(self._global)]
+        space, (pointers, columns, values) = self._space, self._matrix.getValuesCSR()
+        shape = len(space.owned), self.size
+        rows = sp.csr_array((values.real.copy(), space.order[columns], pointers), shape=shape)
+        return sp.vstack(space.comm.allgather(rows), format="csr")[np.argsort(space.order)]
 
     def residual(self, w: np.ndarray, nu: float) -> np.ndarray:
         """Return F(w) with no boundary condition; its boundary rows are reaction forces."""
         self._set(w, nu)
-        vector = self._fem.assemble_vector(self._residual)
-        vector.scatter_reverse(stack.require("dolfinx.la").InsertMode.add)
-        return self._collect(vector.array[: len(self._owned)])
+        return self._space.assemble(self._residual)
 
-    def factor(self, w: np.ndarray, nu: float, fixed: np.ndarray) -> None:
-        """Factorise the Jacobian at w for updates that vanish where the mask `fixed` is set."""
+    def factor(self, w: np.ndarray, nu: float) -> None:
+        """Factorise the Jacobian at w, on the free unknowns."""
         self._set(w, nu)
         self._assemble(self._jacobian)
-        rows = self._matrix.getOwnershipRange()[0] + np.flatnonzero(fixed[self._owned])
-        self._matrix.zeroRows(rows.astype(self._petsc.IntType), 1.0)
+        if self._restricted is None:
+            self._restricted = self._matrix.ptap(self._restriction)
+            self._factors = Factorization(self._restricted)
+        else:
+            self._matrix.ptap(self._restriction, self._restricted)
         self._factors.factor()
 
     def solve(self, right_side: np.ndarray) -> np.ndarray:
-        """Solve with the last factorised Jacobian."""
-        return self._collect(self._factors.solve(right_side[None, self._owned])[0])
+        """Return the allowed change of w that the last factorised Jacobian takes to a residual."""
+        restricted = self._basis.T @ right_side[self._space.owned]
+        return self._space.collect(self._basis @ self._factors.solve(restricted[None])[0].real)
 
     def matrices(self, w: np.ndarray, nu: float) -> tuple[Sparse, Sparse]:
         """Return the mass matrix and the Jacobian at w, whole and with no boundary condition."""
@@ -115,5 +104,8 @@ class NavierStokes:
 
     def close(self) -> None:
         """Free the PETSc objects; collective."""
-        self._factors.close()
+        if self._restricted is not None:
+            self._factors.close()
+            self._restricted.destroy()
+        self._restriction.destroy()
         self._matrix.destroy()

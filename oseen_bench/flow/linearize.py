@@ -1,116 +1,79 @@
-"""The Oseen blocks with explicit control dofs, and the exact polynomial part."""
+"""From the unconstrained matrices to the Oseen blocks, and their exact polynomial part."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from oseen_bench.flow.blocks import OseenBlocks
+from oseen_bench.flow.problem import Problem
 from reduction.arrays import Sparse
+from reduction.errors import SolverError
 from reduction.sampling.solver import pencil_solver
 
 
-@dataclass(frozen=True, eq=False)
-class OseenBlocks:
-    """The semi-discrete Oseen equations, with the velocity split into free and control dofs.
-
-        M v' + M_gamma v_gamma' = A v + A_gamma v_gamma + J^T p
-                              0 = J v + J_gamma v_gamma
-                              0 = b_gamma u - v_gamma
-
-    `Cp`, `Cv` and `C_gamma` hold the sensors' rows on p, on v and on v_gamma.
-    """
-
-    M: Sparse
-    A: Sparse
-    J: Sparse
-    M_gamma: Sparse
-    A_gamma: Sparse
-    J_gamma: Sparse
-    b_gamma: np.ndarray
-    Cp: np.ndarray
-    Cv: np.ndarray
-    C_gamma: np.ndarray
-
-    def resolved(self) -> dict[str, Any]:
-        """Return E, A, B1, B2, Cp, Cv and Dv for the state (v, p), with v_gamma substituted."""
-        n_p, n_v = self.J.shape
-        at_rest = np.zeros((n_p, self.b_gamma.shape[1]))
-        return {
-            "E": sp.block_diag([self.M, sp.csr_array((n_p, n_p))], format="csr"),
-            "A": sp.block_array([[self.A, self.J.T], [self.J, None]], format="csr"),
-            "B1": np.vstack([self.A_gamma @ self.b_gamma, self.J_gamma @ self.b_gamma]),
-            "B2": np.vstack([-self.M_gamma @ self.b_gamma, at_rest]),
-            "Cp": np.hstack([np.zeros((len(self.Cp), n_v)), self.Cp]),
-            "Cv": np.hstack([self.Cv, np.zeros((len(self.Cv), n_p))]),
-            "Dv": self.C_gamma @ self.b_gamma,
-        }
-
-    def standard(self) -> dict[str, Any]:
-        """Return E, A, B, C and D for the state (v, p, v_gamma); C has the rows y_p, y_v."""
-        (n_p, n_v), (n_gamma, m) = self.J.shape, self.b_gamma.shape
-        top = sp.hstack([self.M, sp.csr_array((n_v, n_p)), self.M_gamma])
-        rows = [
-            [self.A, self.J.T, self.A_gamma],
-            [self.J, None, self.J_gamma],
-            [None, None, -sp.eye_array(n_gamma)],
-        ]
-        k_p, k_v = len(self.Cp), len(self.Cv)
-        return {
-            "E": sp.vstack([top, sp.csr_array((n_p + n_gamma, top.shape[1]))], format="csr"),
-            "A": sp.block_array(rows, format="csr"),
-            "B": np.vstack([np.zeros((n_v + n_p, m)), self.b_gamma]),
-            "C": np.block(
-                [
-                    [np.zeros((k_p, n_v)), self.Cp, np.zeros((k_p, n_gamma))],
-                    [self.Cv, np.zeros((k_v, n_p)), self.C_gamma],
-                ]
-            ),
-            "D": np.zeros((k_p + k_v, m)),
-        }
-
-
 def split_blocks(
-    mass: Sparse,
-    jacobian: Sparse,
-    fixed: np.ndarray,
-    shapes: np.ndarray,
-    pressure_rows: np.ndarray,
-    velocity_rows: np.ndarray,
+    problem: Problem, mass: Sparse, jacobian: Sparse, rows: dict[str, list[int]]
 ) -> OseenBlocks:
-    """Cut the blocks out of the unconstrained matrices.
+    """Cut the blocks out. All components of a node that any control moves are control dofs."""
+    site, n_v = problem.site, problem.site.space.n_velocity
+    V, Q, shapes = site.constraints.velocities, site.constraints.pressures, problem.shapes[:n_v]
+    moved = shapes.reshape(len(site.mesh.points), -1).any(axis=1)
+    gamma = np.flatnonzero(np.repeat(moved, site.mesh.dim))
+    mass = mass[:n_v, :n_v]
+    inertia, momentum = V.T @ mass, -V.T @ jacobian[:n_v, :n_v]
+    continuity = -Q.T @ jacobian[n_v:, :n_v]
+    M = _tidy(inertia @ V)
 
-    `shapes` (velocity dofs, m) holds the controls' boundary values, and `fixed` marks all
-    Dirichlet dofs. Both components of a node that any control moves are control dofs.
-    """
-    moved = np.repeat(shapes.reshape(len(shapes) // 2, -1).any(axis=1), 2)
-    free, gamma = np.flatnonzero(~fixed[: len(shapes)]), np.flatnonzero(moved)
-    momentum, continuity, inertia = -jacobian[free], -jacobian[len(shapes) :], mass[free]
-
-    def block(rows: Sparse, columns: np.ndarray) -> Sparse:
-        matrix = rows[:, columns].sorted_indices()
-        matrix.eliminate_zeros()
-        return matrix
-
+    # A force is the residual, tested with any function that has the right values on the body.
+    # One that is orthogonal to all free velocities does not see v'.
+    tests = problem.reactions[:, :n_v].copy()
+    for test in (test for test in tests if test.any()):
+        test -= V @ _solve_mass(M, inertia @ test)
+    outputs = problem.states + tests @ jacobian[:n_v]
+    on_v, on_p = outputs[:, :n_v], outputs[:, n_v:]
     return OseenBlocks(
-        M=block(inertia, free),
-        A=block(momentum, free),
-        J=block(continuity, free),
-        M_gamma=block(inertia, gamma),
-        A_gamma=block(momentum, gamma),
-        J_gamma=block(continuity, gamma),
+        M=M,
+        A=_tidy(momentum @ V),
+        J=_tidy(continuity @ V),
+        M_gamma=_tidy(inertia[:, gamma]),
+        A_gamma=_tidy(momentum[:, gamma]),
+        J_gamma=_tidy(continuity[:, gamma]),
         b_gamma=shapes[gamma],
-        Cp=pressure_rows,
-        Cv=velocity_rows[:, free],
-        C_gamma=velocity_rows[:, gamma],
+        F=V.T @ problem.loads[:n_v],
+        on_v=on_v @ V,
+        on_p=(on_p - np.outer(on_p.sum(axis=1), site.pressure_level)) @ Q,
+        on_gamma=on_v[:, gamma],
+        on_rate=tests @ mass[:, gamma],
+        on_u=-tests @ problem.loads[:n_v] + 0.0,
+        rows=rows,
+        basis=V,
     )
 
 
-def polynomial_part(blocks: OseenBlocks, comm: Any) -> np.ndarray:
-    """Return the exact P0 and P1 for the outputs (y_p, y_v), shape (2, p, m).
+def _tidy(matrix: Sparse) -> Sparse:
+    matrix = sp.csr_array(matrix).sorted_indices()
+    matrix.eliminate_zeros()
+    return matrix
 
-    With S = [[M, -J^T], [-J, 0]], solve S (v0, p1) = (B2_v, B1_p) and then
-    S (v1, p0) = (B1_v + A v0, 0).
+
+def _solve_mass(M: Sparse, right_side: np.ndarray) -> np.ndarray:
+    """Solve by CG: scaled by its diagonal, a mass matrix is well conditioned on any mesh."""
+    from scipy.sparse.linalg import cg
+
+    solution, failed = cg(
+        M, right_side, rtol=1e-15, maxiter=500, M=sp.diags_array(1 / M.diagonal())
+    )
+    if failed:
+        raise SolverError("The mass matrix is nearly singular. Mend the mesh's worst cells.")
+    return solution
+
+
+def polynomial_part(blocks: OseenBlocks, comm: Any) -> np.ndarray:
+    """Return the exact P0 and P1 of all outputs, shape (2, p, m).
+
+    At large s, v = v0 + v1 / s + ... and p = s p1 + p0 + ... With S = [[M, -J^T], [-J, 0]],
+    S (v0, p1) = (B2_v, B1_p) and then S (v1, p0) = (B1_v + A v0, 0).
     """
     (n_p, n_v), b = blocks.J.shape, blocks.b_gamma
     mass = sp.block_diag([blocks.M, sp.csr_array((n_p, n_p))], format="csr")
@@ -121,11 +84,10 @@ def polynomial_part(blocks: OseenBlocks, comm: Any) -> np.ndarray:
         def solve(momentum: np.ndarray, continuity: np.ndarray) -> list[np.ndarray]:
             b = np.vstack([momentum, continuity]).T
             x = solver.solve(b)
-            x = x + solver.solve(b - ((mass - constraint) @ x.T).T)
+            x = x + solver.solve(b - (mass @ x.T - constraint @ x.T).T)
             return np.split(x.real.T, [n_v])
 
         v0, p1 = solve(-blocks.M_gamma @ b, blocks.J_gamma @ b)
-        _, p0 = solve(blocks.A_gamma @ b + blocks.A @ v0, 0 * p1)
-    constant = blocks.Cv @ v0 + blocks.C_gamma @ b
-    P0, P1 = np.vstack([blocks.Cp @ p0, constant]), np.vstack([blocks.Cp @ p1, 0 * constant])
-    return np.array([P0, P1])
+        _, p0 = solve(blocks.A_gamma @ b + blocks.F + blocks.A @ v0, 0 * p1)
+    P0 = blocks.on_p @ p0 + blocks.on_v @ v0 + blocks.feedthrough
+    return np.array([P0, blocks.on_p @ p1 + blocks.on_rate @ b])

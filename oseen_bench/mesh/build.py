@@ -3,12 +3,15 @@
 from dataclasses import replace
 from pathlib import Path
 
-from oseen_bench.case.files import load_case
-from oseen_bench.case.values import PRESETS, Case, Channel
+from oseen_bench.case.channel import Channel
+from oseen_bench.case.files import PRESETS, load_case
+from oseen_bench.case.keys import Box, listed
+from oseen_bench.case.values import Case
 from oseen_bench.mesh import channel, formats, sizes
 from oseen_bench.mesh.formats.geo import mesh_geometry
 from oseen_bench.mesh.raw import RawMesh
-from oseen_bench.mesh.tagged import Mesh, tag_mesh
+from oseen_bench.mesh.regions import tag_mesh
+from oseen_bench.mesh.tagged import Mesh
 from reduction.errors import warn
 from reduction.io.files import check_readable, naming
 
@@ -22,7 +25,7 @@ def build_mesh(case: Case, *, remesh: bool = False) -> Mesh:
     """Return the mesh of a case. With `remesh`, gmsh runs even where a frozen mesh fits."""
     if isinstance(case.geometry, Channel):
         raw = channel.with_sides(_meshed(case, remesh), case.geometry)
-        return tag_mesh(raw, replace(case, boundaries={}))
+        return tag_mesh(raw, _for_channel(case))
     with naming(case.geometry):
         if case.geometry.suffix.lower() == ".geo":
             raw = _meshed(case, remesh)
@@ -34,10 +37,24 @@ def build_mesh(case: Case, *, remesh: bool = False) -> Mesh:
                     "Give a .geo file to have it refined."
                 )
         sizes.check_cells(len(raw.cells))
-    if facets := formats.companion(case.geometry):
+    if facets := case.facets or formats.companion(case.geometry):
         raw = formats.read_tags(raw, facets)
     with naming(case.geometry):
         return tag_mesh(raw, case)
+
+
+def _for_channel(case: Case) -> Case:
+    """Drop roles that a case holds only for a mesh that may take the channel's place."""
+    parts = {part for role in case.boundaries.values() for part in listed(role)}
+    boxes = any(isinstance(part, Box) for part in parts)
+    if boxes or case.moving or case.bodies or "slip" in case.boundaries:
+        return case
+    if any(listed(given) != (role,) for role, given in case.boundaries.items()):
+        warn(
+            "The built-in channel keeps its own inlet, outlet and walls, and [boundaries] is not "
+            "used. To move them, choose the parts by boxes."
+        )
+    return replace(case, boundaries={})
 
 
 def run_gmsh(case: Case, *, save: Path | None = None) -> RawMesh:

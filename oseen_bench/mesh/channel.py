@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from oseen_bench.case.values import Case, Channel
+from oseen_bench.case.channel import Channel
+from oseen_bench.case.values import Case
 from oseen_bench.mesh import gmsh_tools, sizes
 from oseen_bench.mesh.raw import RawMesh
 
@@ -32,8 +33,7 @@ def with_sides(raw: RawMesh, channel: Channel) -> RawMesh:
 def _meshed_sensors(case: Case, channel: Channel) -> list[Rectangle]:
     """Return the sensor rectangles that can be subdomains without forcing slivers."""
     boxes: list[Rectangle] = []
-    for sensor in case.sensors:
-        box = sensor.box(case.channel_length_scale(channel))
+    for box in filter(None, (s.box(case.channel_length_scale(channel)) for s in case.sensors)):
         room = 0.2 * min(box[2] - box[0], box[3] - box[1])
         gaps = [max(b[0] - box[2], box[0] - b[2], b[1] - box[3], box[1] - b[3]) for b in boxes]
         if min([channel.margin(box), *gaps]) > room:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from oseen_bench.case.values import Tag
+from oseen_bench.case.keys import Tag
 from oseen_bench.mesh.raw import RawMesh, unsupported
 from oseen_bench.stack import require
 from reduction.errors import InputError

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oseen_bench.case.values import Tag
+from oseen_bench.case.keys import Tag
 from reduction.errors import InputError
 
 # Points this close, relative to the mesh's extent, are one. Single precision just passes.

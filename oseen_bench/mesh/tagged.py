@@ -1,51 +1,76 @@
-"""A tagged mesh of six-node triangles, in a numbering that does not depend on the ranks."""
+"""A mesh of quadratic simplices with a tagged boundary, numbered alike on any number of ranks."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from oseen_bench.case.values import ROLES, Case, Tag
-from oseen_bench.mesh.raw import RawMesh
-from reduction.errors import InputError
+from oseen_bench.case.keys import Box, Part, Parts, Tag, Vector, listed
+from oseen_bench.mesh import simplex
+from oseen_bench.mesh.raw import SAME_POINT
+from reduction.arrays import Sparse
+from reduction.errors import InputError, suggestion
 
-# Node order of gmsh and VTK: three corners, then the middles of these sides.
-SIDES = np.array([[0, 1, 3], [1, 2, 4], [2, 0, 5]])
 
-_DEFAULT_NAMES = {
-    "inlet": ("inlet", "inflow"),
-    "outlet": ("outlet", "outflow"),
-    "walls": ("walls", "wall"),
-    "cylinder": ("cylinder", "obstacle"),
-}
+def near(points: np.ndarray) -> str:
+    """Say where some points are."""
+    return f"near ({', '.join(f'{x:.4g}' for x in points.mean(axis=0))})"
+
+
+def components(simplices: np.ndarray) -> np.ndarray:
+    """Number simplices from 0 by the connected set that each belongs to."""
+    nodes = np.unique(simplices, return_inverse=True)[1].reshape(len(simplices), -1)
+    pairs = np.broadcast_to(nodes[:, :1], nodes.shape).ravel(), nodes.ravel()
+    links = sp.coo_array((np.ones(nodes.size), pairs), shape=(nodes.max() + 1,) * 2)
+    return connected_components(links, directed=False)[1][nodes[:, 0]]
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """A checked mesh.
+    """A checked mesh; `case.site.Geometry` describes its searches.
 
     Attributes
     ----------
-    points : ndarray, (nodes, 2)
+    points : ndarray, (nodes, dim)
         The corners come first, so corner k carries the pressure unknown k.
-    cells : ndarray, (cells, 6)
-        Anticlockwise.
-    edges : mapping from a role or a slot's tag to ndarray, (edges, 3)
-        Start, end and middle node of boundary edges, with the fluid on their left.
+    cells : ndarray, (cells, nodes of a cell)
+        Positively oriented, in the node order of VTK.
+    facets : ndarray, (boundary facets, nodes of a facet)
+        In the plane: the start, end and middle of each edge, with the fluid on its left.
+    tags : mapping
+        The facets under each tag of the file; None for one that leaves the boundary.
+    regions : mapping
+        The facets of each boundary condition.
+    bodies : tuple
+        The names of the regions that are bodies.
     """
 
     points: np.ndarray
     cells: np.ndarray
-    edges: Mapping[Tag, np.ndarray]
+    facets: np.ndarray
+    tags: Mapping[Tag, np.ndarray | None]
+    regions: Mapping[str, np.ndarray] = field(default_factory=dict)
+    bodies: tuple[str, ...] = ()
 
     @property
+    def dim(self) -> int:
+        """The dimension of space."""
+        return self.points.shape[1]
+
+    @cached_property
     def n_corners(self) -> int:
         """The number of vertices."""
-        return int(self.cells[:, :3].max()) + 1
+        return int(self.cells[:, : self.dim + 1].max()) + 1
+
+    @property
+    def edges(self) -> dict[Tag, np.ndarray]:
+        """The nodes of the facets under each tag and each boundary condition."""
+        parts = [*self.tags.items(), *self.regions.items()]
+        return {name: self.facets[part] for name, part in parts if part is not None}
 
     def nodes(self, *parts: Tag) -> np.ndarray:
         """Return the sorted nodes on some parts of the boundary."""
@@ -55,109 +80,105 @@ class Mesh:
     def fingerprint(self) -> str:
         """A hash of the nodes, the cells and the boundaries."""
         digest = hashlib.sha256(self.points.tobytes())
-        for part in (self.cells, *self.edges.values()):
+        for part in (self.cells, *(self.facets[region] for region in self.regions.values())):
             digest.update(part.astype(np.int64).tobytes())
         return digest.hexdigest()
 
+    @cached_property
+    def prolongation(self) -> Sparse:
+        """The matrix that takes a linear field from the corners to all nodes."""
+        parents = np.repeat(np.arange(len(self.points))[:, None], 2, axis=1)
+        parents[self.cells[:, self.dim + 1 :]] = self.cells[:, simplex.edges(self.dim)]
+        rows = np.arange(parents.size) // 2
+        return sp.csr_array((np.full(parents.size, 0.5), (rows, parents.ravel())))
 
-def _keys(pairs: np.ndarray) -> np.ndarray:
-    ends = np.sort(pairs[..., :2], axis=-1).astype(np.int64)
-    return ends[..., 0] << 32 | ends[..., 1]
+    @cached_property
+    def normals(self) -> np.ndarray:
+        tangents = simplex.jacobians(self.points[self.facets], simplex.nodes(self.dim - 1))
+        minors = [(-1) ** k * np.linalg.det(np.delete(tangents, k, -1)) for k in range(self.dim)]
+        return np.stack(minors, axis=-1)
 
+    def vector(self, value: Vector, what: str) -> np.ndarray:
+        if np.shape(value) != (self.dim,):
+            raise InputError(f"{what} needs {self.dim} components, as the mesh has, not {value}.")
+        return np.array(value, float)
 
-def _where(points: np.ndarray, nodes: np.ndarray) -> str:
-    x, y = points[nodes].mean(axis=0)
-    return f"near ({x:.4g}, {y:.4g})"
+    def select(self, parts: Parts | None, what: str) -> np.ndarray:
+        chosen = [self._part(part, what) for part in listed(parts)]
+        return np.unique(np.concatenate([np.zeros(0, int), *chosen]))
 
+    def _part(self, part: Part, what: str) -> np.ndarray:
+        if isinstance(part, Box):
+            return self._inside(part, what)
+        known: dict[Tag, np.ndarray | None] = {n: f for n, f in self.regions.items() if len(f)}
+        known |= {tag: facets for tag, facets in self.tags.items() if tag not in self.bodies}
+        if part not in known:
+            raise InputError(
+                f"The mesh has no physical curve {part!r} for {what}. It has: "
+                f"{', '.join(map(repr, self.tags)) or 'none'}. Name the right one in the case "
+                "file, or choose the part by { box = [[x0, y0], [x1, y1]] }."
+            )
+        if (facets := known[part]) is None or not len(facets):
+            raise InputError(f"The curve {part!r} for {what} is not all on the boundary.")
+        return facets
 
-def _quadratic_cells(raw: RawMesh) -> tuple[np.ndarray, np.ndarray]:
-    """Return plane points and anticlockwise six-node cells, on the file's node numbers."""
-    points, cells = np.asarray(raw.points, float), np.asarray(raw.cells, np.int64)
-    if cells.min() < 0 or cells.max() >= len(points) or not np.isfinite(points).all():
-        raise InputError("The mesh is damaged: a cell names a missing or non-finite node.")
-    extent = np.ptp(points[np.unique(cells)], axis=0)
-    if len(extent) > 2 and extent[2] > 1e-10 * extent.max():
-        raise InputError("The mesh is not flat in the x-y plane. Only 2D meshes are supported.")
-    points = points[:, :2]
-    # Format 2.2 repeats a cell for each physical surface that holds it.
-    cells = cells[np.sort(np.unique(np.sort(cells[:, :3]), axis=0, return_index=True)[1])]
-    if cells.shape[1] == 3:
-        keys, middles = np.unique(_keys(cells[:, SIDES[:, :2]]), return_inverse=True)
-        cells = np.hstack([cells, len(points) + middles.reshape(-1, 3)])
-        points = np.vstack([points, (points[keys >> 32] + points[keys & 0xFFFFFFFF]) / 2])
-    a, b = (points[cells[:, k]] - points[cells[:, 0]] for k in (1, 2))
-    area = a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]
-    flat = np.abs(area) <= 1e-12 * np.hypot(*a.T) * np.hypot(*b.T)
-    if flat.any():
-        raise InputError(f"A triangle {_where(points, cells[flat][0])} has no area. Mesh again.")
-    return points, np.where(area[:, None] > 0, cells, cells[:, [0, 2, 1, 5, 4, 3]])
+    def _inside(self, box: Box, what: str) -> np.ndarray:
+        ends = [self.vector(end, f"The box for {what}") for end in (box.corner, box.opposite)]
+        slack = SAME_POINT * np.ptp(self.points, axis=0).max()
+        low, high = np.min(ends, axis=0) - slack, np.max(ends, axis=0) + slack
+        nodes = self.points[self.facets]
+        inside = np.flatnonzero(((low <= nodes) & (nodes <= high)).all(axis=(1, 2)))
+        if not len(inside):
+            raise InputError(f"No boundary facet lies wholly in the {box} for {what}. Enlarge it.")
+        return inside
 
+    def region(self, name: str) -> np.ndarray:
+        return self.regions[name]
 
-def _tags_of(role: str, raw: RawMesh, case: Case) -> Sequence[Tag]:
-    if role in case.boundaries:
-        return case.boundaries[role]
-    found = [tag for tag in raw.tags if str(tag).lower() in _DEFAULT_NAMES[role]]
-    return found or ([role] if role in ("inlet", "outlet") else [])
+    def regions_at(self, facets: np.ndarray) -> list[str]:
+        return [name for name, region in self.regions.items() if np.isin(facets, region).any()]
 
+    def body(self, name: str | None, what: str) -> str | None:
+        if name is None and len(self.bodies) > 1:
+            raise InputError(
+                f"{what} does not say which body it is on. Give 'body': one of "
+                f"{', '.join(map(repr, self.bodies))}."
+            )
+        if name is not None and self.bodies and name not in self.bodies:
+            raise InputError(f"{what} names no body: '{name}'. {suggestion(name, self.bodies)}")
+        return (name or self.bodies[0]) if self.bodies else None
 
-def tag_mesh(raw: RawMesh, case: Case) -> Mesh:
-    """Check a raw mesh, and match its physical curves to the roles that the case gives them."""
-    points, cells = _quadratic_cells(raw)
-    sides = cells[:, SIDES].reshape(-1, 3)
-    keys, first, counts = np.unique(_keys(sides), return_index=True, return_counts=True)
-    keys, boundary = keys[counts == 1], sides[first[counts == 1]]
+    def pieces(self, facets: np.ndarray) -> list[np.ndarray]:
+        labels = components(self.facets[facets]) if len(facets) else facets
+        return [facets[labels == label] for label in np.unique(labels)]
 
-    def select(tags: Sequence[Tag], purpose: str) -> np.ndarray:
-        chosen = np.zeros(len(keys), bool)
-        for tag in tags:
-            if tag not in raw.tags:
-                raise InputError(
-                    f"The mesh has no physical curve {tag!r} for {purpose}. It has: "
-                    f"{', '.join(map(repr, raw.tags)) or 'none'}. Name the right one under "
-                    "[boundaries] in the case file."
-                )
-            wanted = _keys(raw.tags[tag])
-            if not np.isin(wanted, keys).all():
-                raise InputError(f"The curve {tag!r} for {purpose} is not all on the boundary.")
-            chosen |= np.isin(keys, wanted)
-        return chosen
-
-    masks: dict[Tag, np.ndarray] = {
-        role: select(_tags_of(role, raw, case), f"the {role}") for role in ROLES
-    }
-    overlap = np.sum(list(masks.values()), axis=0) > 1
-    if overlap.any():
-        edge = int(np.argmax(overlap))
-        roles = " and the ".join(role for role in ROLES if masks[role][edge])
-        raise InputError(
-            f"The tags of the {roles} overlap {_where(points, boundary[edge])}. "
-            "Give each boundary edge one role."
-        )
-    for role in ("inlet", "outlet"):
-        if not masks[role].any():
-            raise InputError(f"The {role} has no edges. Name its curve under [boundaries].")
-    for control in case.controls:
-        if control.boundary is not None:
-            slot = select([control.boundary], f"the slot '{control.name}'")
-            if (slot & (masks["inlet"] | masks["outlet"])).any():
-                raise InputError(f"The slot '{control.name}' overlaps the inlet or the outlet.")
-            masks[control.boundary] = slot
-            masks["walls"] = masks["walls"] | (slot & ~masks["cylinder"])
-    untagged = ~np.any(list(masks.values()), axis=0)
-    if untagged.any():
-        unused = [repr(t) for t, c in raw.tags.items() if np.isin(_keys(c), keys[untagged]).any()]
-        remedy = f"Give the curve {' or '.join(unused)} a role" if unused else "Tag and list them"
-        raise InputError(
-            f"{untagged.sum()} boundary edges are untagged, the first "
-            f"{_where(points, boundary[untagged][0])}. {remedy} under [boundaries]."
+    def circle(self, facets: np.ndarray) -> tuple[np.ndarray, float] | None:
+        corners = self.points[np.unique(self.facets[facets, : self.dim])]
+        # Any three points, and those of a square, lie on a circle.
+        if len(corners) < 6:
+            return None
+        offset = corners.mean(axis=0)
+        local = corners - offset
+        design = np.column_stack([2 * local, np.ones(len(local))])
+        centre = np.linalg.lstsq(design, (local**2).sum(axis=1))[0][:-1]
+        radii = np.linalg.norm(local - centre, axis=1)
+        return (
+            None if np.ptp(radii) > 1e-4 * radii.mean() else (centre + offset, float(radii.mean()))
         )
 
-    kept = np.concatenate([np.unique(cells[:, :3]), np.unique(cells[:, 3:])])
-    renumber = np.zeros(len(points), np.int64)
-    renumber[kept] = np.arange(len(kept))
-    links = sp.coo_array((np.ones(len(sides)), renumber[sides[:, :2].T]), shape=(len(kept),) * 2)
-    labels = connected_components(links, directed=False)[1]
-    if len(np.unique(labels[renumber[cells[:, 0]]])) > 1:
-        raise InputError("The mesh falls into separate pieces. Merge its coincident nodes.")
-    edges = {tag: renumber[boundary[mask]] for tag, mask in masks.items()}
-    return Mesh(np.ascontiguousarray(points[kept]), renumber[cells], edges)
+    def across(self, facets: np.ndarray, what: str) -> tuple[np.ndarray, np.ndarray, float]:
+        edges = self.facets[facets]
+        following = {start: (middle, end) for start, end, middle in edges.tolist()}
+        starts = set(following) - set(edges[:, 1].tolist())
+        chain = list(starts)[:1]
+        while chain and chain[-1] in following and len(chain) <= 2 * len(edges):
+            chain += following[chain[-1]]
+        if len(starts) != 1 or len(chain) != 2 * len(edges) + 1:
+            raise InputError(f"{what} must be an open curve, with two ends. Tag it as one.")
+        arc = np.cumsum([0, *np.hypot(*np.diff(self.points[chain], axis=0).T)])
+        tangent = np.gradient(self.points[chain], arc, axis=0)
+        inward = tangent[:, ::-1] * [-1, 1] / np.hypot(*tangent.T)[:, None]
+        order = np.argsort(chain)
+        at = order[np.searchsorted(chain, edges, sorter=order)]
+        # A left inlet runs downwards, so this makes the coordinate grow with y there.
+        return 1 - arc[at] / arc[-1], inward[at], float(arc[-1])

@@ -25,7 +25,7 @@ def _code_hash() -> str:
         FROZEN_FOLDER,
     ):
         for file in sorted(folder.rglob("*")):
-            if file.suffix in (".py", ".toml", ".msh"):
+            if file.suffix in (".py", ".toml", ".geo", ".msh"):
                 digest.update(file.read_bytes())
     return digest.hexdigest()
 

@@ -14,7 +14,7 @@ from reduction.errors import InputError, check_choice, suggestion
 from reduction.io.containers import Container, Notes
 from reduction.system import DescriptorSystem
 
-ROLES = ("E", "A", "B", "B1", "B2", "C", "Cp", "Cv", "D", "M", "K", "damping")
+ROLES = ("E", "A", "B", "B1", "B2", "C", "Cp", "Cv", "Cf", "D", "M", "K", "damping")
 
 
 def _parts(name: str) -> tuple[str, str]:
@@ -180,7 +180,7 @@ def _outputs(
     roles: _Roles, B: np.ndarray, observe: Sequence[str], rows: Mapping[str, list[int]]
 ) -> tuple[np.ndarray, np.ndarray]:
     n, m = B.shape
-    defaults = ("C",) if "C" in roles.chosen else ("Cp", "C", "Cv")
+    defaults = ("C",) if "C" in roles.chosen else ("Cp", "C", "Cv", "Cf")
     wanted = list(observe) or [role for role in defaults if roles.name(role)][:1]
     if not wanted:
         return _collocated(roles, B), _feedthrough(roles, "D", (m, m), n)

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 import oseen_bench
 import reduction
-from oseen_bench.case.values import Sensor
-from oseen_bench.flow import sensors
+from oseen_bench.flow.problem import discretise
+from oseen_bench.flow.space import Space
 from oseen_bench.mesh import gmsh_tools
 from oseen_bench.mesh.build import build_mesh
-from reduction import InputError
+from reduction import InputError, parallel
 from support import ROOT
 
 pytestmark = pytest.mark.usefixtures("in_folder")
@@ -96,15 +96,17 @@ def test_a_cut_off_mesh_is_refused(in_folder, name):
 
 
 @pytest.fixture(scope="module")
-def mesh():
-    return build_mesh(oseen_bench.load_case("dfg", mesh=ROOT / "meshes" / "dfg-coarse.msh"))
+def site():
+    case = oseen_bench.load_case("dfg", mesh=ROOT / "meshes" / "dfg-coarse.msh")
+    return discretise(case, Space(build_mesh(case), parallel.world()), 0.1).site
 
 
 @given(x=st.floats(0.31, 2), y=st.floats(0.06, 0.35), side=st.floats(0.001, 0.1))
-def test_a_mean_is_exact_for_quadratics_off_the_mesh_lines(mesh, x, y, side):
-    weights = sensors.mean_weights(mesh, Sensor("y", "velocity", (x, y)), side)
-    X, Y = mesh.points.T
+def test_means_and_point_values_are_exact_for_quadratics_off_the_mesh_lines(site, x, y, side):
+    centre, (X, Y) = np.array([x, y]), site.mesh.points.T
+    weights = site.mean(centre - side / 2, centre + side / 2, "y")
     assert weights @ (X**2 + X * Y) == pytest.approx(x**2 + side**2 / 12 + x * y, rel=1e-10)
+    assert site.value(centre, "y") @ (X**2 + X * Y) == pytest.approx(x**2 + x * y, rel=1e-10)
 
 
 def test_the_step_example_has_a_recirculation_and_two_linear_parts():

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from oseen_bench.case.values import Tag
+from oseen_bench.case.keys import Tag
 from oseen_bench.mesh.raw import RawMesh, by_number, unsupported
 from reduction import limits
 from reduction.errors import InputError

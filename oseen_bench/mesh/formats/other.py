@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from oseen_bench.case.values import Tag
+from oseen_bench.case.keys import Tag
 from oseen_bench.mesh.raw import RawMesh, by_number, unsupported
 from oseen_bench.stack import require
 from reduction.errors import InputError

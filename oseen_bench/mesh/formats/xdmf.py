@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from oseen_bench.case.values import Tag
+from oseen_bench.case.keys import Tag
 from oseen_bench.mesh.formats import other
 from oseen_bench.mesh.raw import RawMesh, unsupported
 from reduction import limits

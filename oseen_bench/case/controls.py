@@ -1,0 +1,253 @@
+"""The kinds of control. Each is one class here, which checks, builds and describes itself."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from oseen_bench.case import keys, profiles
+from oseen_bench.case.boundaries import ROLES
+from oseen_bench.case.channel import Channel
+from oseen_bench.case.keys import Parts, Vector, key
+from oseen_bench.case.site import Site, Terms
+from reduction.errors import InputError, check_choice, warn
+
+
+@dataclass(frozen=True)
+class Control:
+    """One input: u(t) * amplitude * a shape, as a boundary velocity or a volume force.
+
+    ==============  =========================================================================
+    ``"inflow"``    A `profile` on all inlets, or on those in `boundary`.
+    ``"rotation"``  The surface speed of a circular `body`, anticlockwise.
+    ``"slot"``      A `profile` on a `body`, at `angle` with `width` in degrees; or on `boundary`.
+    ``"velocity"``  The vector `direction` on `boundary`.
+    ``"force"``     `direction` * exp(-r^2 / (2 `radius`^2)) around `centre`.
+    ==============  =========================================================================
+    """
+
+    name: str = key(keys.text)
+    kind: str = key(keys.text)
+    profile: str | None = key(keys.text, None)
+    amplitude: float | None = key(keys.number, None)
+    angle: float | None = key(keys.number, None)
+    width: float | None = key(keys.number, None)
+    boundary: Parts | None = key(keys.parts, None)
+    body: str | None = key(keys.text, None)
+    direction: Vector | None = key(keys.vector, None)
+    centre: Vector | None = key(keys.vector, None)
+    radius: float | None = key(keys.number, None)
+
+    def __post_init__(self) -> None:
+        check_choice("kind of control", self.kind, KINDS)
+        check_choice("profile", self.profile or "parabolic", profiles.PROFILES)
+        keys.check_positive(width=self.width, radius=self.radius)
+        kind = KINDS[self.kind]
+        keys.check_keys(self, "control", kind.needs, ("amplitude", *kind.takes))
+        if self.amplitude == 0:
+            raise InputError(f"The amplitude of '{self.name}' is zero, so it would do nothing.")
+        kind.check(self)
+
+    @property
+    def on_cylinder(self) -> bool:
+        """Whether the control needs a circular body."""
+        return KINDS[self.kind].needs_circle(self)
+
+    def check_in(self, channel: Channel) -> None:
+        """Refuse, before meshing, what a built-in channel has no place for."""
+        if self.on_cylinder and not channel.cylinder_centre:
+            raise InputError(f"The control '{self.name}' needs a cylinder. Add one.")
+
+    def build(self, site: Site) -> "Actuation":
+        """Return what u = 1 does to the flow."""
+        unit, amplitude = KINDS[self.kind].build(self, site), self.amplitude or site.speed
+        return replace(unit, velocity=amplitude * unit.velocity, load=amplitude * unit.load)
+
+
+@dataclass(frozen=True, eq=False)
+class Actuation:
+    """What a control does, and how to describe it."""
+
+    velocity: np.ndarray
+    """On the boundary."""
+    place: np.ndarray
+    """Where it acts, as paths to draw: (paths, points, dim)."""
+    crosses: bool = False
+    """Whether it moves fluid through the boundary."""
+    load: np.ndarray | float = 0.0
+    """The row of the volume force, tested with each basis function."""
+
+
+class Kind:
+    """A kind of control."""
+
+    needs: ClassVar[tuple[str, ...]] = ()
+    takes: ClassVar[tuple[str, ...]] = ()
+
+    def check(self, control: Control) -> None:
+        """Refuse keys that do not go together."""
+
+    def needs_circle(self, control: Control) -> bool:
+        """Whether the control sits on a circular body."""
+        return False
+
+    def build(self, control: Control, site: Site) -> Actuation:
+        """Return the actuation for the amplitude 1."""
+        raise NotImplementedError
+
+
+class Inflow(Kind):
+    takes = ("profile", "boundary")
+
+    def build(self, control: Control, site: Site) -> Actuation:
+        mesh, what = site.mesh, f"the control '{control.name}'"
+        inlets = mesh.region("inlet")
+        facets = inlets if control.boundary is None else mesh.select(control.boundary, what)
+        if not len(facets) or not np.isin(facets, inlets).all():
+            raise InputError(
+                f"The inflow control '{control.name}' is not on an inlet. Name the inlet under "
+                "[boundaries], or use the kind 'velocity' or 'slot'."
+            )
+        profile = control.profile or site.profile
+        return _on_boundary(site, profiles.blowing(mesh, facets, profile, "An inlet"), True)
+
+
+class Rotation(Kind):
+    takes = ("body",)
+
+    def needs_circle(self, control: Control) -> bool:
+        return True
+
+    def build(self, control: Control, site: Site) -> Actuation:
+        facets, radial, _ = _round_body(control, site)
+        velocity = profiles.constant(site.mesh, facets, radial[..., ::-1] * [-1, 1])
+        return _on_boundary(site, velocity, False)
+
+
+class Slot(Kind):
+    takes = ("profile", "angle", "width", "body", "boundary")
+
+    def check(self, control: Control) -> None:
+        placed = [value is not None for value in (control.angle, control.width, control.boundary)]
+        if placed not in ([True, True, False], [False, False, True]):
+            raise InputError(f"The slot '{control.name}' needs 'angle' and 'width', or 'boundary'.")
+        if (control.width or 0) > 360:
+            raise InputError(f"The slot '{control.name}' is wider than 360 degrees.")
+
+    def needs_circle(self, control: Control) -> bool:
+        return control.angle is not None
+
+    def build(self, control: Control, site: Site) -> Actuation:
+        profile, what = control.profile or "parabolic", f"The slot '{control.name}'"
+        if control.angle is None or control.width is None:
+            facets = _held_facets(control, site)
+            regions = site.mesh.regions_at(facets)
+            if "inlet" in regions:
+                raise InputError(f"{what} overlaps the inlet. Use the kind 'inflow' there.")
+            if control.body is not None and regions != [site.mesh.body(control.body, what)]:
+                raise InputError(f"{what} is not on the body '{control.body}'. Drop 'body'.")
+            return _on_boundary(site, profiles.blowing(site.mesh, facets, profile, what), True)
+
+        facets, radial, radius = _round_body(control, site)
+        angle = np.degrees(np.arctan2(radial[..., 1], radial[..., 0]))
+        t = ((angle - control.angle + 180) % 360 - 180) / control.width + 0.5
+        inside = np.abs(t - 0.5) < 0.5 - 1e-6
+        if len(np.unique(site.mesh.facets[facets][inside])) < 3:
+            raise InputError(f"{what} covers fewer than three nodes. Widen it or refine the mesh.")
+        speeds = np.where(inside, profiles.speeds(profile, t), 0)
+        velocity = profiles.constant(site.mesh, facets, speeds[..., None] * radial)
+        if profiles.speeds(profile, np.zeros(1)).any():
+            # The mesh smears a jump at the slot's ends, which changes the flux at first order.
+            velocity *= math.radians(control.width) * radius / abs(site.outflow(velocity))
+        return _on_boundary(site, velocity, True)
+
+
+class Velocity(Kind):
+    needs = ("boundary", "direction")
+
+    def build(self, control: Control, site: Site) -> Actuation:
+        facets = _held_facets(control, site)
+        direction = site.mesh.vector(control.direction or (), f"The control '{control.name}'")
+        normals = site.mesh.normals[facets]
+        # Directions are typed to a few digits, so a tilted lid is never exactly tangential.
+        crosses = np.abs(normals @ direction).sum() > 1e-4 * (
+            np.linalg.norm(normals, axis=-1).sum() * np.linalg.norm(direction)
+        )
+        return _on_boundary(site, profiles.constant(site.mesh, facets, direction), bool(crosses))
+
+
+class Force(Kind):
+    needs = ("centre", "radius", "direction")
+
+    def build(self, control: Control, site: Site) -> Actuation:
+        from ufl import dot, exp, inner
+
+        mesh, what, radius = site.mesh, f"The force '{control.name}'", control.radius or 0
+        centre, direction = (
+            mesh.vector(v or (), what) for v in (control.centre, control.direction)
+        )
+        distances = np.linalg.norm(mesh.points - centre, axis=1) / radius
+        if distances.min() > 4:
+            raise InputError(
+                f"{what} reaches no node: it lies outside the flow, or is far smaller than a cell. "
+                "Move it, widen it or refine the mesh."
+            )
+        if (distances < 2).sum() < 3:
+            warn(f"{what} covers fewer than three nodes. Widen it or refine the mesh.")
+
+        def gaussian(t: Terms) -> Any:
+            r = (t.x - t.constant(centre)) / t.constant(radius)
+            return inner(exp(-dot(r, r) / 2) * t.constant(direction), t.v)
+
+        return Actuation(profiles.at_rest(mesh), centre[None, None], load=site.integral(gaussian))
+
+
+KINDS: dict[str, Kind] = {
+    "inflow": Inflow(),
+    "rotation": Rotation(),
+    "slot": Slot(),
+    "velocity": Velocity(),
+    "force": Force(),
+}
+
+
+def _on_boundary(site: Site, velocity: np.ndarray, crosses: bool) -> Actuation:
+    moved = site.mesh.facets[velocity.any(axis=(1, 2))]
+    return Actuation(velocity, site.mesh.points[moved], crosses)
+
+
+def _held_facets(control: Control, site: Site) -> np.ndarray:
+    """Return the facets of a control's `boundary`, whose whole velocity has to be prescribed."""
+    facets = site.mesh.select(control.boundary, f"the control '{control.name}'")
+    if not len(facets):
+        raise InputError(f"The 'boundary' of the control '{control.name}' is empty. Name a part.")
+    for name in site.mesh.regions_at(facets):
+        if name in ROLES and ROLES[name].holds != "velocity":
+            raise InputError(
+                f"The control '{control.name}' overlaps the part '{name}', where the velocity is "
+                "free. Leave its facets out of that part."
+            )
+    return facets
+
+
+def _round_body(control: Control, site: Site) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the facets of a control's body, the unit radius at their nodes, and its radius."""
+    mesh, what = site.mesh, f"The control '{control.name}'"
+    name = mesh.body(control.body, what)
+    if name is None:
+        raise InputError(f"{what} needs a circular body, and there is no body. Add [[bodies]].")
+    facets = mesh.region(name)
+    circle = mesh.circle(facets)
+    if circle is None and (count := len(mesh.pieces(facets))) > 1:
+        raise InputError(
+            f"{what} needs one circular body, and '{name}' is {count} separate ones. Which body "
+            "is meant? List each under [[bodies]], by its own tag or by a box, and name one "
+            "with 'body'."
+        )
+    if circle is None:
+        raise InputError(
+            f"{what} needs a circular body, and '{name}' is no circle. On a fixed mesh another "
+            "shape can have a slot by its 'boundary', or a control of the kind 'velocity'."
+        )
+    return facets, (mesh.points[mesh.facets[facets]] - circle[0]) / circle[1], circle[1]

@@ -1,0 +1,105 @@
+"""What a kind of boundary condition, control or sensor may ask of the meshed flow.
+
+Sets of facets are indices into the boundary. A boundary velocity is given facet by facet, with
+the shape (boundary facets, nodes of a facet, dim), so two parts may disagree where they meet.
+A row is a linear functional on the nodal unknowns (v, p).
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from oseen_bench.case.keys import Parts, Vector
+
+
+class Terms(NamedTuple):
+    """The UFL expressions that an integrand is made of."""
+
+    x: Any
+    normal: Any
+    """Out of the fluid."""
+    v: Any
+    p: Any
+    """With `v`, the test functions: they stand second in ``inner``."""
+    constant: Callable[[Any], Any]
+    """Wraps a number or a vector, so that another value needs no new compilation."""
+
+
+class Geometry(Protocol):
+    """The tagged mesh."""
+
+    @property
+    def points(self) -> np.ndarray:
+        """All nodes, (nodes, dim)."""
+
+    @property
+    def facets(self) -> np.ndarray:
+        """The nodes of each boundary facet, the corners first."""
+
+    @property
+    def normals(self) -> np.ndarray:
+        """The outward normal at each node of each boundary facet, times the facet's size."""
+
+    def vector(self, value: Vector, what: str) -> np.ndarray:
+        """Return a point or a direction, or refuse it if its dimension is not the mesh's."""
+
+    def select(self, parts: Parts | None, what: str) -> np.ndarray:
+        """Return the facets of bodies, tags, boundary conditions or boxes."""
+
+    def regions_at(self, facets: np.ndarray) -> list[str]:
+        """Return the names of the boundary conditions that hold on some facets."""
+
+    def region(self, name: str) -> np.ndarray:
+        """Return the facets on which a boundary condition holds."""
+
+    def body(self, name: str | None, what: str) -> str | None:
+        """Return the body of that name, or else the only one; None if there is none."""
+
+    def pieces(self, facets: np.ndarray) -> list[np.ndarray]:
+        """Split facets into connected sets."""
+
+    def circle(self, facets: np.ndarray) -> tuple[np.ndarray, float] | None:
+        """Return the centre and the radius, if the facets lie on a circle."""
+
+    def across(self, facets: np.ndarray, what: str) -> tuple[np.ndarray, np.ndarray, float]:
+        """Return, on one open piece, a coordinate from 0 to 1, the inward normal and its size."""
+
+
+class Site(Protocol):
+    """The mesh, the flow's scales, and integrals on it."""
+
+    speed: float
+    length: float
+    nu: float
+    profile: str
+
+    @property
+    def mesh(self) -> Geometry:
+        """The tagged mesh."""
+
+    def integral(
+        self, integrand: Callable[[Terms], Any], facets: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Return the row of an integral over facets, or else over the whole flow."""
+
+    def mean(self, low: np.ndarray, high: np.ndarray, what: str) -> np.ndarray:
+        """Return the weights of the nodes in the mean over a box."""
+
+    def value(self, point: np.ndarray, what: str) -> np.ndarray:
+        """Return the weights of the nodes in the value at a point."""
+
+    def velocity_row(self, weights: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        """Return the row that weighs direction . v at the nodes."""
+
+    def pressure_row(self, weights: np.ndarray) -> np.ndarray:
+        """Return the row that weighs p at the nodes."""
+
+    def force_row(self, body: str, direction: np.ndarray) -> np.ndarray:
+        """Return the row on the residual that gives a body's force coefficient."""
+
+    def size(self, facets: np.ndarray) -> float:
+        """Return the length or area of some facets."""
+
+    def outflow(self, velocity: np.ndarray) -> float:
+        """Return the flux that a boundary velocity carries out of the flow."""

@@ -1,0 +1,124 @@
+"""The rows and integrals that boundary conditions, controls and sensors are built from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from oseen_bench.case.site import Terms
+from oseen_bench.flow.constraints import Constraints
+from oseen_bench.flow.space import Space
+from oseen_bench.mesh.clipping import cells_in_box, clipped_integrals
+from oseen_bench.mesh.tagged import Mesh
+from reduction.errors import InputError
+
+# A user's integrand is no polynomial, and may be as narrow as a cell.
+_HIGH_DEGREE = 16
+# A box may leave the flow by this fraction, as one that touches a curved wall does.
+_OVERHANG = 1e-4
+# In- and outflow that differ by less than this fraction differ by interpolation alone.
+_IMBALANCE = 0.01
+
+
+@dataclass(eq=False)
+class FlowSite:
+    """`case.site.Site` on a Taylor-Hood space; that protocol describes the methods."""
+
+    space: Space
+    constraints: Constraints
+    speed: float
+    length: float
+    nu: float
+    profile: str
+    _means: dict[tuple[float, ...], np.ndarray] = field(default_factory=dict)
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.space.mesh
+
+    def integral(
+        self, integrand: Callable[[Terms], Any], facets: np.ndarray | None = None
+    ) -> np.ndarray:
+        measure = self.space.dx(degree=_HIGH_DEGREE) if facets is None else self.space.ds(facets)
+        return self.space.integrate(integrand, measure)
+
+    def _basis_integrals(self, measure: Any) -> np.ndarray:
+        from ufl import conj
+
+        row = self.space.integrate(lambda t: conj(t.v[0]), measure)
+        return row[: self.space.n_velocity : self.mesh.dim]
+
+    def size(self, facets: np.ndarray) -> float:
+        return float(self._basis_integrals(self.space.ds(facets)).sum())
+
+    def mean(self, low: np.ndarray, high: np.ndarray, what: str) -> np.ndarray:
+        if (box := (*low, *high)) not in self._means:
+            whole, cut = cells_in_box(self.mesh, low, high)
+            weights = clipped_integrals(self.mesh, cut, low, high)
+            self._means[box] = weights + self._basis_integrals(self.space.dx(whole))
+        weights = self._means[box]
+        covered = weights.sum() / np.prod(high - low)
+        if covered < 1 - _OVERHANG:
+            raise InputError(
+                f"{what} reaches outside the flow: only {covered:.1%} of it is inside. Move it or "
+                "give it a smaller 'size'."
+            )
+        return weights / weights.sum()
+
+    def value(self, point: np.ndarray, what: str) -> np.ndarray:
+        weights = self.space.weights_at(point)
+        if weights is None:
+            raise InputError(f"{what} lies outside the flow. Move it.")
+        return weights
+
+    def velocity_row(self, weights: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        return np.pad(np.outer(weights, direction).ravel(), (0, self.mesh.n_corners))
+
+    def pressure_row(self, weights: np.ndarray) -> np.ndarray:
+        return np.pad(self.mesh.prolongation.T @ weights, (self.space.n_velocity, 0))
+
+    def force_row(self, body: str, direction: np.ndarray) -> np.ndarray:
+        on_body = np.zeros(len(self.mesh.points))
+        on_body[self.mesh.facets[self.mesh.regions[body]]] = 1
+        # The area is the reference length times the body's extent along any further axes.
+        span = np.ptp(self.mesh.points[on_body > 0], axis=0)[2:].prod()
+        return self.velocity_row(on_body, -2 * direction / (self.speed**2 * self.length * span))
+
+    @cached_property
+    def pressure_level(self) -> np.ndarray:
+        """The weights of the corners in what pressures are relative to: their mean, or nothing."""
+        if not self.constraints.closed:
+            return np.zeros(self.mesh.n_corners)
+        weights = self.mesh.prolongation.T @ self._basis_integrals(self.space.dx())
+        return weights / weights.sum()
+
+    @cached_property
+    def _fluxes(self) -> np.ndarray:
+        from ufl import inner
+
+        row = self.integral(lambda t: inner(t.normal, t.v), np.arange(len(self.mesh.facets)))
+        return row[: self.space.n_velocity].reshape(self.mesh.points.shape)
+
+    def outflow(self, velocity: np.ndarray) -> float:
+        return float(self._fluxes.ravel() @ self.constraints.nodal(velocity))
+
+    def nodal(self, velocity: np.ndarray, what: str) -> np.ndarray:
+        """Return a boundary velocity as velocity unknowns; without an outlet, of no net flux."""
+        values = self.constraints.nodal(velocity).reshape(self.mesh.points.shape)
+        if not self.constraints.closed:
+            return values.ravel()
+        fluxes = (self._fluxes * values).sum(axis=1)
+        sizes = (self._fluxes**2).sum(axis=1)
+        net, gross = fluxes.sum(), np.abs(fluxes).sum()
+        sliding = np.sqrt(sizes) @ np.linalg.norm(values, axis=1)
+        if abs(net) > _IMBALANCE * sliding:
+            raise InputError(
+                f"{what} carries a net flux of {abs(net):.3g} {'out' if net > 0 else 'in'}, and "
+                "the flow has no outlet. Add one, or balance the flux."
+            )
+        if abs(net) > 1e-14 * sliding:
+            excess = np.divide(np.abs(fluxes), sizes, out=np.zeros_like(sizes), where=fluxes != 0)
+            values = values - net / gross * excess[:, None] * self._fluxes
+        return values.ravel()
