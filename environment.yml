@@ -8,6 +8,8 @@ dependencies:
   - fenics-dolfinx>=0.9,<0.12
   - petsc=*=*complex*
   - petsc4py
+  - slepc=*=*complex*
+  - slepc4py
   - mpi4py
   - mpich
   - c-compiler

@@ -7,7 +7,8 @@ ARG SCALARS=complex
 RUN apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
         gcc libopenblas0-pthread openmpi-bin python3-dev python3-pip python3-setuptools \
-        python3-dolfinx-${SCALARS} python3-petsc4py-${SCALARS} python3-gmsh python3-meshio \
+        python3-dolfinx-${SCALARS} python3-petsc4py-${SCALARS} python3-slepc4py-${SCALARS} \
+        python3-gmsh python3-meshio \
         python3-h5py python3-jinja2 python3-matplotlib python3-rich python3-scikit-rf \
         python3-scipy python3-threadpoolctl python3-typer \
         python3-hypothesis python3-pytest python3-pytest-xdist \
@@ -16,6 +17,7 @@ RUN apt-get update \
 # Open MPI counts physical cores and pins ranks to them; a container has none to itself.
 # Its ranks share one node, so they need no network.
 ENV PETSC_DIR=/usr/lib/petscdir/petsc-${SCALARS} \
+    SLEPC_DIR=/usr/lib/slepcdir/slepc-${SCALARS} \
     PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe \
     PRTE_MCA_hwloc_default_binding_policy=none \
     OMPI_MCA_btl=self,sm \

@@ -15,6 +15,7 @@ from oseen_bench.case.sensors import GROUPS, Sensor
 from oseen_bench.case.values import Case
 from oseen_bench.flow.assembly import NavierStokes
 from oseen_bench.flow.blocks import OseenBlocks
+from oseen_bench.flow.eigenvalues import Spectrum, find_spectrum, flow_scales
 from oseen_bench.flow.linearize import polynomial_part, split_blocks
 from oseen_bench.flow.newton import solve_steady
 from oseen_bench.flow.problem import discretise
@@ -113,14 +114,24 @@ class Benchmark:
             for row, sensor in enumerate(self.outputs)
         ]
 
-    def eigenvalues(self, count: int = 4, *, comm: Any = None) -> np.ndarray:
-        """Return the rightmost eigenvalues, one of each conjugate pair; collective."""
-        from oseen_bench.flow.stability import rightmost_eigenvalues
-
-        matrices, rate = self.blocks.resolved(), self.case.mean_inflow / self.reference_length
+    def spectrum(
+        self,
+        count: int = 4,
+        *,
+        comm: Any = None,
+        report: Callable[[str], None] = lambda stage: None,
+    ) -> Spectrum:
+        """Return all unstable modes and the rightmost stable ones, at least `count`; collective."""
+        if count < 1:
+            raise InputError(f"Ask for at least one eigenvalue, not {count}.")
+        scales = flow_scales(self.mesh, self.steady.velocity, self.nu)
         comm = parallel.world() if comm is None else comm
         with parallel.one_thread():
-            return rightmost_eigenvalues(matrices["E"], matrices["A"], rate, count, comm)
+            return find_spectrum(self.blocks, self.mesh.dim, scales, count, comm, report)
+
+    def eigenvalues(self, count: int = 4, *, comm: Any = None) -> np.ndarray:
+        """Return the `count` rightmost eigenvalues, one of each conjugate pair; collective."""
+        return self.spectrum(count, comm=comm).values[:count]
 
     def save(self, path: str | PathLike[str], *, form: str = "resolved") -> None:
         """Write the matrices as ``.mat``, ``.npz`` or, without a suffix, Matrix Market."""
@@ -128,11 +139,17 @@ class Benchmark:
 
         save_matrices(self, path, form)
 
-    def save_fields(self, path: str | PathLike[str]) -> None:
-        """Write the mesh and the steady flow as a ``.vtu`` or ``.vtk`` file for ParaView."""
+    def save_fields(self, path: str | PathLike[str], spectrum: Spectrum | None = None) -> None:
+        """Write the steady flow, and any modes, as a ``.vtu`` or ``.vtk`` file for ParaView."""
         from oseen_bench.export import save_fields
 
-        save_fields(self, path)
+        save_fields(self, path, spectrum)
+
+    def plot(self, spectrum: Spectrum | None = None) -> Any:
+        """Return a matplotlib figure of the flow, controls and sensors, and any leading mode."""
+        from oseen_bench.plots import flow_figure
+
+        return flow_figure(self, spectrum)
 
     def __repr__(self) -> str:
         n_p, n_v = self.blocks.J.shape

@@ -21,12 +21,21 @@ def generate(
     out: Annotated[
         Path, Option(help="The system: .mat, .npz, or no suffix for a Matrix Market folder.")
     ],
-    case: Annotated[str, Argument(help="paper, paper-figure, dfg, a case file, or msd.")] = "paper",
+    case: Annotated[
+        str,
+        Argument(
+            help="paper, paper-figure, dfg, cylinder, open-cavity, lid-cavity, pinball, a case "
+            "file, or msd."
+        ),
+    ] = "paper",
     resolution: Annotated[str | None, Option(help="coarse, paper or fine.")] = None,
     reynolds: Annotated[
         float | None, Option("--re", help="The Reynolds number; it changes nu.")
     ] = None,
     mesh: Annotated[Path | None, Option(help="Your own .geo, .msh or other triangle mesh.")] = None,
+    facets: Annotated[
+        Path | None, Option(help="The mesh's boundary tags, if they have a file of their own.")
+    ] = None,
     remesh: Annotated[
         bool, Option("--remesh", help="Run gmsh even where a frozen mesh fits.")
     ] = False,
@@ -35,8 +44,11 @@ def generate(
         Path | None, Option(help="The steady flow for ParaView. Default: OUT_steady.vtu.")
     ] = None,
     eigenvalues: Annotated[
-        bool, Option("--eigenvalues", help="Report the rightmost eigenvalues.")
+        bool, Option("--eigenvalues", help="Find the unstable and the rightmost modes.")
     ] = False,
+    plot: Annotated[
+        Path | None, Option(help="Draw the flow, controls and sensors: .png, .pdf or .svg.")
+    ] = None,
     max_iterations: Annotated[int, Option(min=1, help="The limit on Newton steps in all.")] = 200,
     masses: Annotated[int | None, Option(help="msd: the number of masses. Default: 600.")] = None,
     output: Annotated[
@@ -60,7 +72,9 @@ def generate(
             resolution=resolution,
             re=reynolds,
             mesh=mesh,
+            facets=facets,
             fields=fields,
+            plot=plot,
             remesh=remesh or None,
             eigenvalues=eigenvalues or None,
         )
@@ -74,23 +88,28 @@ def generate(
     _refuse("msd", masses=masses, output=output)
     vtk = fields or out.with_name(f"{out.stem}_steady.vtu")
     parallel.on_root(comm, lambda: check_target(vtk, FIELD_SUFFIXES))
+    if plot is not None:
+        from reduction.plots import SUFFIXES, save_figure
+
+        parallel.on_root(comm, lambda: check_target(plot, SUFFIXES))
     bench = oseen_bench.generate(
         case,
         resolution=resolution,
         reynolds=reynolds,
         mesh=mesh,
+        facets=facets,
         remesh=remesh,
         max_iterations=max_iterations,
         report=terminal.say,
     )
-    result = summary(bench)
-    if eigenvalues:
-        terminal.say("Eigenvalues")
-        values = bench.eigenvalues()
-        result |= {"eigenvalues": values, "stable": bool(values.real.max() < 0)}
-    parallel.on_root(comm, lambda: bench.save_fields(vtk))
+    spectrum = bench.spectrum(report=terminal.say) if eigenvalues else None
+    result = summary(bench, spectrum) | {"form": form, "out": out, "fields": vtk}
+    parallel.on_root(comm, lambda: bench.save_fields(vtk, spectrum))
     parallel.on_root(comm, lambda: bench.save(out, form=form))
-    terminal.show(result | {"form": form, "out": out, "fields": vtk}, as_json)
+    if plot is not None:
+        parallel.on_root(comm, lambda: save_figure(bench.plot(spectrum), plot))
+        result["plot"] = plot
+    terminal.show(result, as_json)
 
 
 def _refuse(owner: str, **options: Any) -> None:
@@ -124,18 +143,30 @@ def init(
         Path | None, Argument(help="The case file to write. Default: case.toml.")
     ] = None,
     out: Annotated[Path, Option(help="The same, as an option.")] = Path("case.toml"),
+    preset: Annotated[
+        str | None, Option(help="Copy this preset, with its .geo file, and not the template.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Write a commented case file to start from."""
-    from oseen_bench.case.files import PRESET_FOLDER
+    from oseen_bench.case.files import PRESET_FOLDER, PRESETS
     from reduction.io.files import check_target, write_text
 
     target = file or out
     check_target(target, (".toml",))
-    if target.exists():
-        raise InputError(f"{target} exists already. Name another file, or remove it.")
-    write_text(target, (PRESET_FOLDER / "template.toml").read_text(encoding="utf-8"))
-    terminal.show({"out": target}, as_json)
+    if preset is not None:
+        check_choice("preset", preset, PRESETS)
+    source = PRESET_FOLDER / f"{preset or 'template'}.toml"
+    copies, result = {target: source}, {"out": target}
+    if (geometry := source.with_suffix(".geo")).exists():
+        result["geometry"] = target.with_name(geometry.name)
+        copies[result["geometry"]] = geometry
+    for copy in copies:
+        if copy.exists():
+            raise InputError(f"{copy} exists already. Name another place, or remove it.")
+    for copy, original in copies.items():
+        write_text(copy, original.read_text(encoding="utf-8"))
+    terminal.show(result, as_json)
 
 
 @app.command()

@@ -8,6 +8,7 @@ import numpy as np
 
 from oseen_bench import stack
 from oseen_bench.benchmark import Benchmark
+from oseen_bench.flow.eigenvalues import Spectrum
 from reduction.errors import check_choice
 from reduction.io.files import check_target, replacing
 from reduction.io.writing import save_variables
@@ -15,9 +16,23 @@ from reduction.io.writing import save_variables
 FIELD_SUFFIXES = (".vtu", ".vtk")
 
 
-def summary(bench: Benchmark) -> dict[str, Any]:
+def summary(bench: Benchmark, spectrum: Spectrum | None = None) -> dict[str, Any]:
     """Return the figures by which a benchmark is judged."""
     steady, (n_pressure, n_velocity) = bench.steady, bench.blocks.J.shape
+    notes, stability = [], {}
+    if any(pair["linear"] for pair in bench.linear_parts()):
+        notes.append(
+            "Where H grows like s, P0 grows like 1/h as the mesh is refined; P1 converges."
+        )
+    if n_pressure < bench.mesh.n_corners:
+        notes.append("The flow has no outlet, so pressures are relative to their mean.")
+    if spectrum is not None:
+        stability = {
+            "eigenvalues": spectrum.values,
+            "searched": spectrum.searched,
+            "stable": spectrum.stable,
+        }
+        notes.append(f"'stable' speaks of the frequencies up to {spectrum.searched:.3g} rad/s.")
     return {
         "case": bench.case.name,
         "reynolds": bench.case.reynolds,
@@ -33,7 +48,8 @@ def summary(bench: Benchmark) -> dict[str, Any]:
         "pressure_difference": steady.pressure_difference,
         "steady_outputs": steady.outputs,
         "polynomial_part": bench.linear_parts(),
-        "notes": ["P0 of a pressure output grows like 1/h as the mesh is refined; P1 converges."],
+        **stability,
+        "notes": notes,
     }
 
 
@@ -47,7 +63,7 @@ def save_matrices(bench: Benchmark, path: str | PathLike[str], form: str) -> Non
         names = ("M_gamma", "A_gamma", "J_gamma", "b_gamma")
         variables = blocks.resolved() | {name: getattr(blocks, name) for name in names}
         for group, rows in blocks.rows.items():
-            ending = "" if group == "Cp" else f"_{group}"
+            ending = "" if group == "Cp" else group[1:]
             variables[f"P0{ending}"], variables[f"P1{ending}"] = bench.polynomial[:, rows]
         if not variables["Dv"].any():
             del variables["Dv"]
@@ -58,18 +74,19 @@ def save_matrices(bench: Benchmark, path: str | PathLike[str], form: str) -> Non
     save_variables(Path(path), "system", present, bench.metadata | {"form": form})
 
 
-def save_fields(bench: Benchmark, path: str | PathLike[str]) -> None:
-    """Write the curved mesh with the steady velocity and pressure."""
+def save_fields(bench: Benchmark, path: str | PathLike[str], spectrum: Spectrum | None) -> None:
+    """Write the curved mesh with the steady velocity and pressure, and the modes' velocities."""
     meshio, target = stack.require("meshio"), Path(path)
     check_target(target, FIELD_SUFFIXES)
     in_space = ((0, 0), (0, 1))
-    mesh = meshio.Mesh(
-        np.pad(bench.mesh.points, in_space),
-        [("triangle6", bench.mesh.cells)],
-        point_data={
-            "velocity": np.pad(bench.steady.velocity, in_space),
-            "pressure": bench.mesh.prolongation @ bench.steady.pressure,
-        },
-    )
+    fields = {
+        "velocity": np.pad(bench.steady.velocity, in_space),
+        "pressure": bench.mesh.prolongation @ bench.steady.pressure,
+    }
+    for k, mode in enumerate(() if spectrum is None else spectrum.modes, 1):
+        fields[f"mode_{k}_real"] = np.pad(mode.real, in_space)
+        fields[f"mode_{k}_imag"] = np.pad(mode.imag, in_space)
+    points = np.pad(bench.mesh.points, in_space)
+    mesh = meshio.Mesh(points, [("triangle6", bench.mesh.cells)], point_data=fields)
     with replacing(target) as temporary:
         meshio.write(temporary, mesh, file_format=target.suffix[1:].lower())

@@ -1,4 +1,4 @@
-"""Importing DOLFINx, gmsh and meshio, and what differs between DOLFINx 0.9, 0.10 and 0.11."""
+"""Importing the finite-element stack, and what differs between DOLFINx 0.9, 0.10 and 0.11."""
 
 import importlib
 from typing import Any
@@ -40,6 +40,15 @@ def require_dolfinx() -> Any:
         raise InputError(f"DOLFINx {dolfinx.__version__} is too old; 0.9 is needed. {INSTALL}")
     require("dolfinx.fem.petsc")
     return dolfinx
+
+
+def slepc() -> Any:
+    """Return slepc4py's SLEPc module, or None where it is not installed."""
+    parallel.petsc()
+    try:
+        return importlib.import_module("slepc4py.SLEPc")
+    except ImportError:
+        return None
 
 
 def create_mesh(comm: Any, cells: np.ndarray, points: np.ndarray, domain: Any) -> Any:

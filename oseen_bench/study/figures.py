@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
-from matplotlib.tri import Triangulation
 
+from oseen_bench.plots import shade
 from oseen_bench.study.experiments import BAND, METHODS, Example
 from reduction import FrequencyData
 from reduction.plots import COLOURS, FREQUENCY_LABEL, finish, line_style
@@ -22,14 +22,10 @@ def steady_flow(
     """Draw the speed of the steady flow, with the sensor's rectangle."""
     figure = _figure(2.0)
     axes = figure.subplots()
-    quarters = cells[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]].reshape(-1, 3)
-    speed = np.linalg.norm(velocity, axis=1)
-    mesh = Triangulation(points[:, 0], points[:, 1], quarters)
-    image = axes.tripcolor(mesh, speed, shading="gouraud", cmap="viridis")
+    image = shade(axes, points, cells, np.linalg.norm(velocity, axis=1), cmap="viridis")
     left, bottom, right, top = sensor
     axes.plot([left, right, right, left, left], [bottom, bottom, top, top, bottom], "w", lw=1)
     axes.annotate("sensor", (right, top), (4, 2), textcoords="offset points", fontsize=9)
-    axes.set(aspect="equal", xlabel="$x$", ylabel="$y$", xmargin=0, ymargin=0)
     figure.colorbar(image, cax=axes.inset_axes((1.02, 0, 0.02, 1)), label="$|v|$")
     return figure
 

@@ -1,0 +1,188 @@
+"""The rightmost eigenvalues of a linearised flow: surveyed first, then converged one by one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oseen_bench.flow.blocks import OseenBlocks
+from oseen_bench.flow.eigensolver import dominant_pairs
+from oseen_bench.flow.survey import Operator, Survey, cover
+from oseen_bench.mesh import simplex
+from oseen_bench.mesh.tagged import Mesh
+from reduction import parallel
+from reduction.errors import SolverError, warn
+from reduction.sampling.solver import PencilSolver, pencil_solver
+
+# A layer whose own Reynolds number, speed x thickness / nu, is below this does not oscillate.
+_LEAST_REYNOLDS = 10
+# Relative to the flow's slowest rate: eigenvalues this close are one, and this close to the axis
+# on it.
+_SAME, _ON_AXIS = 1e-5, 1e-9
+# A shift stands off its eigenvalue by this fraction of the survey's distance from it.
+_OFFSET = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The leading eigenvalues of a flow, with their modes.
+
+    Attributes
+    ----------
+    values : ndarray, (k,)
+        Rightmost first, one of each conjugate pair: all unstable ones, then some stable ones.
+    modes : ndarray, (k, nodes, dim)
+        Complex velocities, whose largest entry is 1.
+    searched : float
+        The frequency up to which no unstable eigenvalue can have been missed.
+    stable : bool
+        Whether all eigenvalues up to that frequency decay.
+    """
+
+    values: np.ndarray
+    modes: np.ndarray
+    searched: float
+    stable: bool
+
+
+class Scales(NamedTuple):
+    """A flow's slowest rate, and bounds on the frequency and growth of its instabilities."""
+
+    rate: float
+    frequency: float
+    growth: float
+
+
+def flow_scales(mesh: Mesh, velocity: np.ndarray, nu: float) -> Scales:
+    """Read the scales off a steady flow.
+
+    A layer with the speed U and the shear S is U / S thick, and sheds at frequencies up to about
+    S. No mode grows faster than the flow is strained.
+    """
+    middles, ends = mesh.cells[:, mesh.dim + 1 :, None], mesh.cells[:, simplex.edges(mesh.dim)]
+    change, distance = (
+        np.linalg.norm(f[middles] - f[ends], axis=-1) for f in (velocity, mesh.points)
+    )
+    shear, speed = (change / distance).max(axis=(1, 2)), np.linalg.norm(velocity, axis=1)
+    wavenumber = 2 * np.pi / np.ptp(mesh.points, axis=0).max()
+    rate = float(speed.max() * wavenumber + nu * wavenumber**2)
+    thinnest = speed[mesh.cells].max(axis=1) ** 2 / (_LEAST_REYNOLDS * nu)
+    frequency = max(rate, float(np.minimum(shear, thinnest).max()))
+    return Scales(rate, frequency, max(frequency, mesh.dim * float(shear.max())))
+
+
+class _Inverse:
+    """(shift E - A)^-1 E on the velocities, scaled so that a vector's norm is near its energy."""
+
+    def __init__(self, blocks: OseenBlocks, solver: PencilSolver) -> None:
+        self.weights, self._blocks, self._solver = np.sqrt(blocks.M.diagonal()), blocks, solver
+
+    def __call__(self, shift: complex) -> Operator:
+        self._solver.factor(shift)
+        return self._apply
+
+    def _apply(self, x: np.ndarray) -> np.ndarray:
+        right_side = np.pad(self._blocks.M @ (x / self.weights), (0, self._blocks.J.shape[0]))
+        return self.weights * self._solver.solve(right_side[None])[0, : len(x)]
+
+
+def find_spectrum(
+    blocks: OseenBlocks,
+    dim: int,
+    scales: Scales,
+    count: int,
+    comm: Any,
+    report: Callable[[str], None],
+) -> Spectrum:
+    """Return all unstable eigenvalues, and at least `count` in all if so many converge.
+
+    Collective: each rank surveys a band of frequencies.
+    """
+    edges = np.geomspace(scales.rate, scales.frequency + scales.rate, comm.size + 1) - scales.rate
+    edges[[0, -1]] = 0, scales.frequency
+
+    def progress(frequency: float) -> None:
+        report(f"Eigenvalues from {frequency:.3g} rad/s, of {scales.frequency:.3g}")
+
+    with parallel.together(comm), pencil_solver(*blocks.pencil(), parallel.Serial()) as solver:
+        band = edges[comm.rank], edges[comm.rank + 1]
+        size, inverse = blocks.M.shape[0], _Inverse(blocks, solver)
+        mine = cover(inverse, size, band, scales.growth, scales.rate, progress)
+    shares = comm.allgather(mine)
+    gaps = [end for (_, end), edge in zip(shares, edges[1:], strict=True) if end < edge]
+    if gaps:
+        warn(
+            f"The search for eigenvalues stalled at {gaps[0]:.3g} rad/s, and this flow calls for "
+            f"{scales.frequency:.3g}. Refine the mesh."
+        )
+    report("Modes")
+    surveys = [survey for share, _ in shares for survey in share]
+    values, modes = parallel.on_root(comm, lambda: _converge(blocks, surveys, count, scales))
+    stable = bool(values[0].real < -_ON_AXIS * scales.rate)
+    searched = gaps[0] if gaps else scales.frequency
+    return Spectrum(values, modes.reshape(len(values), -1, dim), searched, stable)
+
+
+class _Candidate(NamedTuple):
+    value: complex
+    distance: float
+    settled: bool
+
+
+def _candidates(surveys: list[Survey], scales: Scales) -> list[_Candidate]:
+    """Return the Ritz values that no survey rules out, rightmost first."""
+    found = []
+    for survey in surveys:
+        settled = np.isin(survey.values, survey.settled)
+        upper = survey.values.real + 1j * np.abs(survey.values.imag)
+        cleared = np.any([other.clears(upper) for other in surveys], axis=0)
+        # Values beyond the bounds stand for the eigenvalues at infinity.
+        possible = (settled | (~cleared & (upper.imag <= scales.frequency))) & (
+            upper.real <= scales.growth
+        )
+        rows = zip(upper, np.abs(survey.values - survey.shift), settled, strict=True)
+        found += [_Candidate(*row) for row, keep in zip(rows, possible, strict=True) if keep]
+    return sorted(found, key=lambda candidate: -candidate.value.real)
+
+
+def _converge(
+    blocks: OseenBlocks, surveys: list[Survey], count: int, scales: Scales
+) -> tuple[np.ndarray, np.ndarray]:
+    """Converge all unstable eigenvalues, and the rightmost of the stable ones."""
+    found: dict[complex, np.ndarray] = {}
+    candidates, attempts = _candidates(surveys, scales), 2 * count + 4
+    same = _SAME * scales.rate
+
+    def leading() -> tuple[list[complex], int]:
+        unstable = sum(value.real >= 0 for value in found)
+        return sorted(found, key=lambda value: -value.real), max(count, unstable + 1)
+
+    with pencil_solver(*blocks.pencil(), parallel.Serial()) as solver:
+        inverse = _Inverse(blocks, solver)
+        start = np.random.default_rng(0).standard_normal(2 * len(inverse.weights)).view(complex)
+        while candidates:
+            (value, distance, settled), (values, wanted) = candidates.pop(0), leading()
+            needed, offset = settled and value.real >= 0, _OFFSET * distance
+            if not needed:
+                attempts -= 1
+                if attempts < 0 or (len(values) >= wanted and value.real < values[wanted - 1].real):
+                    break
+            apply = inverse(shift := value + offset)
+            # Two steps rid the start of the vectors of the infinite eigenvalues.
+            theta, vectors = dominant_pairs(apply, apply(apply(start)), count, 1 if settled else 4)
+            finite = np.abs(theta) > 1e-8 * np.abs(theta).max(initial=0)
+            if needed and not finite.any():
+                raise SolverError(f"The eigenvalue near {value:.4g} did not converge.")
+            for new, vector in zip(shift - 1 / theta[finite], vectors[finite], strict=True):
+                upper = complex(new.real, abs(new.imag) if abs(new.imag) > same else 0)
+                if all(abs(upper - old) > same for old in found):
+                    found[upper] = (vector if new.imag > 0 else vector.conj()) / inverse.weights
+            radius = 1 / np.abs(theta[finite]).min(initial=np.inf) + offset / 10
+            candidates = [each for each in candidates if abs(each.value - shift) > radius]
+    values, wanted = leading()
+    if not values:
+        raise SolverError("No eigenvalue converged. Try a finer mesh.")
+    modes = np.array([blocks.basis @ found[value] for value in values[:wanted]])
+    largest = np.take_along_axis(modes, np.abs(modes).argmax(axis=1)[:, None], 1)
+    return np.array(values[:wanted]), modes / largest

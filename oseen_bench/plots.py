@@ -1,0 +1,81 @@
+"""Pictures of a flow, with its controls and sensors."""
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+from matplotlib.tri import Triangulation
+
+if TYPE_CHECKING:
+    from oseen_bench.benchmark import Benchmark
+    from oseen_bench.flow.eigenvalues import Spectrum
+
+_WIDTH = 7.0
+_QUARTERS = [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
+_MARKS = {"inputs": ("controls", "#e8431f", "^"), "outputs": ("sensors", "white", "o")}
+
+
+def shade(axes: Any, points: np.ndarray, cells: np.ndarray, field: np.ndarray, **style: Any) -> Any:
+    """Draw a field on six-node triangles, to scale."""
+    mesh = Triangulation(points[:, 0], points[:, 1], cells[:, _QUARTERS].reshape(-1, 3))
+    axes.set(aspect="equal", xlabel="$x$", ylabel="$y$", xmargin=0, ymargin=0)
+    return axes.tripcolor(mesh, field, shading="gouraud", rasterized=True, **style)
+
+
+def flow_figure(bench: "Benchmark", spectrum: "Spectrum | None") -> Figure:
+    """Draw the steady speed with the controls and sensors and, with a spectrum, the first mode."""
+    mesh, count = bench.mesh, 1 if spectrum is None else 2
+    width, height = np.ptp(mesh.points, axis=0)
+    beside = count == 2 and height > 0.8 * width
+    rows = 1 if beside else count
+    tall = min(0.8 * _WIDTH * height / width, 4.5) * (0.45 if beside else 1)
+    figure = Figure(figsize=(_WIDTH, rows * (tall + 0.8) + 0.7), layout="constrained")
+    panels = figure.subplots(rows, count // rows, squeeze=False).ravel()
+
+    speed = np.linalg.norm(bench.steady.velocity, axis=1)
+    fields = [(speed, "$|v|$", {"cmap": "viridis", "vmin": 0})]
+    titles = [f"{bench.case.name}: steady flow at Re {bench.case.reynolds:g}"]
+    if spectrum is not None:
+        value, mode = spectrum.values[0], spectrum.modes[0][:, 1].real
+        limit = np.abs(mode).max()
+        fields.append((mode, "Re $v_y$", {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}))
+        titles.append(f"leading mode: {value.real:.4g} + {value.imag:.4g}i")
+    for axes, title, (field, label, style) in zip(panels, titles, fields, strict=True):
+        image = shade(axes, mesh.points, mesh.cells, field, **style)
+        figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.025, 1)), label=label)
+        axes.set_facecolor("0.85")
+        axes.set_title(title, fontsize=10, parse_math=False)
+        axes.autoscale_view()
+        axes.autoscale(False)
+    _mark(figure, panels[0], bench)
+    return figure
+
+
+def _mark(figure: Figure, axes: Any, bench: "Benchmark") -> None:
+    handles, labels = [], []
+    for layer, (side, (title, colour, marker)) in enumerate(_MARKS.items()):
+        # Controls are drawn wider and below, so that a sensor on the same wall hides none.
+        width = 3.2 - 2.2 * layer
+        edge = [withStroke(linewidth=width + 1, foreground="black")]
+        style: dict[str, Any] = {
+            "color": colour,
+            "clip_on": False,
+            "zorder": 3 + layer,
+            "path_effects": edge,
+        }
+        for paths in bench.places[side]:
+            if paths.shape[1] == 1:
+                axes.plot(*paths[:, 0].T, marker, markersize=5, **style)
+            else:
+                # A facet lists its middle node last.
+                lines = paths[:, [0, 2, 1]] if paths.shape[1] == 3 else paths
+                joined = np.concatenate([lines, np.nan * lines[:, :1]], axis=1).reshape(-1, 2)
+                axes.plot(*joined.T, linewidth=width, **style)
+        handles.append(Line2D([], [], linewidth=width, marker=marker, **style))
+        labels.append(textwrap.fill(f"{title}: {', '.join(bench.metadata[side])}", 90))
+    legend = figure.legend(handles, labels, loc="outside lower center", frameon=False, fontsize=9)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
