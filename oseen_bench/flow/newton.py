@@ -11,45 +11,46 @@ from reduction.sampling.mumps import SingularMatrixError
 
 # Newton's method goes from the Stokes flow to most flows at this Reynolds number.
 _FIRST_REYNOLDS = 45.0
-_STEPS_A_STAGE = 20
+_STEPS_A_STAGE = 12
 # Relative sizes of a last step: on the way, at the end, and where rounding may stop the descent.
 _ROUGH, _EXACT, _ROUNDING = 1e-3, 1e-12, 1e-9
 # While old factors contract the steps this fast, new ones are not worth their cost.
-_REUSE = 0.1
-# Strides in log(Re). A stage that takes `_AIM` factorisations has the right one.
+_REUSE = 0.2
+# Strides in log(Re). A stage that takes `_AIM` steps has the right one.
 _FIRST_STRIDE, _SHORTEST_STRIDE, _AIM = math.log(2), 1e-3, 3
 
 
 def _newton(
     equations: NavierStokes, w: np.ndarray, nu: float, load: np.ndarray, tol: float, limit: int
-) -> tuple[np.ndarray | None, int, int, float]:
-    """Return the solution (None on failure), the steps, the factorisations and the last step.
+) -> tuple[np.ndarray | None, int, float]:
+    """Return the solution (None on failure), the number of Newton steps and the last step's size.
 
     A step is damped until the next simplified Newton correction is smaller than it, which is
-    Deuflhard's test and does not depend on how the equations are scaled.
+    Deuflhard's test and does not depend on how the equations are scaled. Simplified steps, with
+    the old factors, are not counted.
     """
 
     def correction(state: np.ndarray) -> np.ndarray:
         return equations.solve(load - equations.residual(state, nu))
 
-    step, size, factorisations = None, np.inf, 0
-    for iteration in range(1, limit + 1):
+    step, size, steps = None, np.inf, 0
+    while step is not None or steps < limit:
         if step is None:
             equations.factor(w, nu)
-            step, factorisations = correction(w), factorisations + 1
+            step, steps = correction(w), steps + 1
         size = float(np.abs(step).max() / np.abs(w).max())
         if size <= tol:
-            return w + step, iteration, factorisations, size
+            return w + step, steps, size
         for damping in (1.0, 0.5, 0.25, 0.125):
             following = correction(w + damping * step)
             contraction = np.linalg.norm(following) / np.linalg.norm(step)
             if contraction <= 1 - damping / 4:
                 break
         else:
-            return (w if size < _ROUNDING else None), iteration, factorisations, size
+            return (w if size < _ROUNDING else None), steps, size
         w = w + damping * step
         step = following if damping == 1 and contraction < _REUSE else None
-    return None, limit, factorisations, size
+    return None, steps, size
 
 
 def solve_steady(
@@ -82,7 +83,7 @@ def solve_steady(
             else:
                 guess = _stokes(equations, boundary, load, viscosity)
             limit = min(_STEPS_A_STAGE, max_iterations - total)
-            found, steps, factorisations, size = _newton(
+            found, steps, size = _newton(
                 equations, guess, viscosity, load, _EXACT if last else _ROUGH, limit
             )
             total += steps
@@ -92,7 +93,7 @@ def solve_steady(
                 # F is linear in nu, so this is the derivative of w by log(Re).
                 viscous = equations.residual(found, viscosity) - equations.residual(found, 0)
                 w, slope, reached = found, equations.solve(viscous), target
-                stride *= min(1.5, max(0.5, _AIM / factorisations))
+                stride *= min(1.5, max(0.5, _AIM / steps))
             elif reached:
                 stride = math.log(target / reached) / 2
             target = min(reynolds, reached * math.exp(stride)) if reached else target / 4
@@ -101,10 +102,14 @@ def solve_steady(
             "Newton's method met a singular Jacobian. Check that the mesh is more than one cell "
             "across, and that some wall holds the flow back."
         ) from None
+    remedy = (
+        "Raise --max-iterations, refine the mesh"
+        if total >= max_iterations
+        else "The branch of steady flows seems to turn back there. Refine the mesh"
+    )
     raise SolverError(
         f"Newton's method did not converge at Re {reynolds:g}: after {total} steps the "
-        f"continuation had reached Re {reached:.4g}. Refine the mesh, lower the Reynolds number "
-        "or raise --max-iterations."
+        f"continuation had reached Re {reached:.4g}. {remedy} or lower the Reynolds number."
     )
 
 
