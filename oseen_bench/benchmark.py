@@ -199,7 +199,7 @@ def generate(
     report("Mesh")
     grid = parallel.on_root(comm, lambda: build_mesh(flow, remesh=remesh))
     with parallel.abort_if_alone(comm), parallel.one_thread():
-        return _linearise(flow, grid, u, max_iterations, comm, report)
+        return linearise(flow, grid, u, max_iterations, comm, report)
 
 
 def _with_overrides(
@@ -217,7 +217,7 @@ def _with_overrides(
     return case if reynolds is None else replace(case, reynolds=reynolds)
 
 
-def _linearise(
+def linearise(
     case: Case,
     mesh: Mesh,
     u: np.ndarray,
@@ -225,6 +225,7 @@ def _linearise(
     comm: Any,
     report: Callable[[str], None],
 ) -> Benchmark:
+    """Find the steady flow of a case on its mesh, under the input u, and linearise about it."""
     report("Forms")
     problem = discretise(case, Space(mesh, comm), reference_length(case, mesh))
     site, probes, load = problem.site, probe_row(case, problem.site), problem.loads @ u

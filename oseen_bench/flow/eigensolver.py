@@ -11,16 +11,26 @@ from reduction import parallel
 _TOL = 1e-10
 
 
+def usable_slepc(comm: Any) -> Any:
+    """Start SLEPc and return it, if it is complex; collective.
+
+    It starts on the whole world, and the job hangs at its end if only some ranks have started it.
+    """
+    slepc = stack.slepc() if comm.size == parallel.world().size else None
+    return (
+        slepc if slepc and np.issubdtype(parallel.petsc().ScalarType, np.complexfloating) else None
+    )
+
+
 def dominant_pairs(
-    apply: Operator, start: np.ndarray, count: int, restarts: int
+    apply: Operator, start: np.ndarray, count: int, restarts: int, slepc: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the largest eigenvalues that converge, and their vectors as rows; on one rank."""
-    n, slepc = len(start), stack.slepc()
-    space = 2 * count + 20
+    n, space = len(start), 2 * count + 20
     if n <= space:
         values, vectors = np.linalg.eig(np.transpose([apply(x) for x in np.eye(n, dtype=complex)]))
         return values, vectors.T
-    if slepc is not None and np.issubdtype(parallel.petsc().ScalarType, np.complexfloating):
+    if slepc is not None:
         return _by_slepc(slepc, apply, start, count, space, restarts)
     from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 

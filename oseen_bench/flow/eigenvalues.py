@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oseen_bench.flow.blocks import OseenBlocks
-from oseen_bench.flow.eigensolver import dominant_pairs
+from oseen_bench.flow.eigensolver import dominant_pairs, usable_slepc
 from oseen_bench.flow.survey import Operator, Survey, cover
 from oseen_bench.mesh import simplex
 from oseen_bench.mesh.tagged import Mesh
@@ -118,7 +118,8 @@ def find_spectrum(
         )
     report("Modes")
     surveys = [survey for share, _ in shares for survey in share]
-    values, modes = parallel.on_root(comm, lambda: _converge(blocks, surveys, count, scales))
+    slepc = usable_slepc(comm)
+    values, modes = parallel.on_root(comm, lambda: _converge(blocks, surveys, count, scales, slepc))
     stable = bool(values[0].real < -_ON_AXIS * scales.rate)
     searched = gaps[0] if gaps else scales.frequency
     return Spectrum(values, modes.reshape(len(values), -1, dim), searched, stable)
@@ -147,7 +148,7 @@ def _candidates(surveys: list[Survey], scales: Scales) -> list[_Candidate]:
 
 
 def _converge(
-    blocks: OseenBlocks, surveys: list[Survey], count: int, scales: Scales
+    blocks: OseenBlocks, surveys: list[Survey], count: int, scales: Scales, slepc: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """Converge all unstable eigenvalues, and the rightmost of the stable ones."""
     found: dict[complex, np.ndarray] = {}
@@ -168,9 +169,9 @@ def _converge(
                 attempts -= 1
                 if attempts < 0 or (len(values) >= wanted and value.real < values[wanted - 1].real):
                     break
-            apply = inverse(shift := value + offset)
+            apply, restarts = inverse(shift := value + offset), 1 if settled else 4
             # Two steps rid the start of the vectors of the infinite eigenvalues.
-            theta, vectors = dominant_pairs(apply, apply(apply(start)), count, 1 if settled else 4)
+            theta, vectors = dominant_pairs(apply, apply(apply(start)), count, restarts, slepc)
             finite = np.abs(theta) > 1e-8 * np.abs(theta).max(initial=0)
             if needed and not finite.any():
                 raise SolverError(f"The eigenvalue near {value:.4g} did not converge.")

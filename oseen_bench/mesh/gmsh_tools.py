@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from oseen_bench.case.keys import Tag
-from oseen_bench.mesh.raw import RawMesh, unsupported
+from oseen_bench.mesh.raw import RawMesh, tags_in, unsupported
 from oseen_bench.stack import require
 from reduction.errors import InputError
 
-_TRIANGLES = {2: 3, 9: 6}
+# gmsh's numbers for kinds of element, with the triangles' counts of nodes.
+_LINE, _TRIANGLES = 1, {2: 3, 9: 6}
 
 
 @contextlib.contextmanager
@@ -67,14 +68,28 @@ def extract(gmsh: Any) -> RawMesh:
 
     tags: dict[Tag, np.ndarray] = {}
     for _, number in gmsh.model.getPhysicalGroups(1):
-        lines = [
+        found = [
             elements(nodes, len(nodes) // len(members))[:, :2]
             for entity in gmsh.model.getEntitiesForPhysicalGroup(1, number)
             for _, members, nodes in zip(*mesh.getElements(1, entity), strict=True)
         ]
-        if lines:
-            tags[gmsh.model.getPhysicalName(1, number) or number] = np.vstack(lines)
-            tags[number] = np.vstack(lines)
+        if found:
+            tags[gmsh.model.getPhysicalName(1, number) or number] = np.vstack(found)
+            tags[number] = np.vstack(found)
+    if not tags and len((lines := mesh.getElementsByType(_LINE))[0]):
+        tags = tags_in(elements(lines[1], 2), _element_fields(gmsh, lines[0]))
     kind = kinds[0] if kinds else min(_TRIANGLES)
     cells = elements(mesh.getElementsByType(kind)[1], _TRIANGLES[kind])
     return RawMesh(coordinates.reshape(-1, 3)[order], cells, tags)
+
+
+def _element_fields(gmsh: Any, elements: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the data that a file has on some elements, where meshio puts fields of tags."""
+    fields = {}
+    for view in gmsh.view.getTags():
+        kind, members, values, _, width = gmsh.view.getHomogeneousModelData(view, 0)
+        if kind == "ElementData" and width == 1 and np.isin(elements, members).all():
+            order = np.argsort(members)
+            at = order[np.searchsorted(members, elements, sorter=order)]
+            fields[gmsh.view.option.getString(view, "Name")] = values[at]
+    return fields

@@ -44,6 +44,25 @@ def by_number(facets: np.ndarray, numbers: np.ndarray) -> dict[Tag, np.ndarray]:
     return {int(number): facets[numbers == number] for number in np.unique(numbers)}
 
 
+def tags_in(facets: np.ndarray, fields: dict[str, np.ndarray]) -> dict[Tag, np.ndarray]:
+    """Group facets by the one of their fields that holds the physical numbers."""
+    whole = [
+        name
+        for name, values in fields.items()
+        if len(values) == np.size(values) and np.all(values % 1 == 0)
+    ]
+    # Writers fill a field that their format needs, and that they were not given, with zeros.
+    whole = [name for name in whole if fields[name].any()] or whole
+    physical = [name for name in whole if "physical" in name.lower()]
+    candidates = physical or [name for name in whole if "geometrical" not in name.lower()]
+    if len(candidates) > 1:
+        raise InputError(
+            f"Several cell fields could hold the boundary tags: {', '.join(candidates)}. "
+            "Name the right one 'physical'."
+        )
+    return by_number(facets, fields[candidates[0]]) if candidates else {}
+
+
 def unsupported(kind: str) -> InputError:
     """Return the refusal of a kind of cell."""
     return InputError(

@@ -36,16 +36,22 @@ def read_tags(path: Path, cells: np.ndarray) -> dict[Tag, np.ndarray]:
         root = _root(path)
         function = root.find("mesh_function[@dim='1']")
         if function is None or function.find("entity") is None:
+            # A whole function lists each side of each cell.
+            for whole in root.iterfind("mesh_function/mesh_value_collection[@dim='1']"):
+                _check_count(len(whole), _SIDES.shape[0] * len(cells), "sides of cells")
             return _collections(root, cells)
         numbers = _in_order(function, "entity", "value")
         # DOLFIN numbers the facets in the order of their sorted vertices.
         facets = np.unique(np.sort(cells[:, :3])[:, _SIDES].reshape(-1, 2), axis=0)
-        if len(numbers) != len(facets):
-            raise InputError(
-                f"It tags {len(numbers)} facets, and the mesh has {len(facets)}. Give the two "
-                "files of one mesh."
-            )
+        _check_count(len(numbers), len(facets), "facets")
         return by_number(facets, numbers)
+
+
+def _check_count(tagged: int, present: int, what: str) -> None:
+    if tagged != present:
+        raise InputError(
+            f"It tags {tagged} {what}, and the mesh has {present}. Give the two files of one mesh."
+        )
 
 
 def _root(path: Path) -> ElementTree.Element:

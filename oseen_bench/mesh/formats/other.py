@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from oseen_bench.case.keys import Tag
-from oseen_bench.mesh.raw import RawMesh, by_number, unsupported
+from oseen_bench.mesh.raw import RawMesh, tags_in, unsupported
 from oseen_bench.stack import require
 from reduction.errors import InputError
 
@@ -51,22 +51,3 @@ def read(path: Path, file_format: str | None = None) -> RawMesh:
             tags[name] = np.vstack([lines[k][members[k]] for k in used])
     cells = np.vstack([block.data for block in blocks] or [np.zeros((0, 3), int)])
     return RawMesh(mesh.points, cells, tags)
-
-
-def tags_in(facets: np.ndarray, fields: dict[str, np.ndarray]) -> dict[Tag, np.ndarray]:
-    """Group facets by the one of their fields that holds the physical numbers."""
-    whole = [
-        name
-        for name, values in fields.items()
-        if len(values) == np.size(values) and np.all(values % 1 == 0)
-    ]
-    # Writers fill a field that their format needs, and that they were not given, with zeros.
-    whole = [name for name in whole if fields[name].any()] or whole
-    physical = [name for name in whole if "physical" in name.lower()]
-    candidates = physical or [name for name in whole if "geometrical" not in name.lower()]
-    if len(candidates) > 1:
-        raise InputError(
-            f"Several cell fields could hold the boundary tags: {', '.join(candidates)}. "
-            "Name the right one 'physical'."
-        )
-    return by_number(facets, fields[candidates[0]]) if candidates else {}

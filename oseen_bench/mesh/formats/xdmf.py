@@ -7,7 +7,7 @@ import numpy as np
 
 from oseen_bench.case.keys import Tag
 from oseen_bench.mesh.formats import other
-from oseen_bench.mesh.raw import RawMesh, unsupported
+from oseen_bench.mesh.raw import RawMesh, tags_in, unsupported
 from reduction import limits
 from reduction.errors import InputError
 from reduction.io.files import parsing
@@ -74,7 +74,7 @@ def _tags(grid: ElementTree.Element, path: Path) -> dict[Tag, np.ndarray]:
         field.get("Name", ""): _values(field.findall("DataItem")[0], path)
         for field in grid.iterfind("Attribute[@Center='Cell']")
     }
-    return other.tags_in(_topology(grid, path)[:, :2], fields)
+    return tags_in(_topology(grid, path)[:, :2], fields)
 
 
 def _values(item: ElementTree.Element, path: Path) -> np.ndarray:
