@@ -1,0 +1,67 @@
+"""Small meshes and cases whose flows are known."""
+
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+import reduction
+from oseen_bench import Box, Case, Control, Sensor
+from support import ROOT
+
+FILES = ROOT / "tests" / "oseen_bench" / "mesh" / "files"
+
+
+def grid(nx, ny, place, seed=0):
+    """Return irregular triangles on the unit square, moved by `place`, and the four sides."""
+    s, t = np.meshgrid(np.linspace(0, 1, nx + 1), np.linspace(0, 1, ny + 1), indexing="ij")
+    noise = np.random.default_rng(seed).uniform(-0.15, 0.15, (2, nx - 1, ny - 1))
+    s[1:-1, 1:-1] += noise[0] / nx
+    t[1:-1, 1:-1] += noise[1] / ny
+    k = np.arange(s.size).reshape(s.shape)
+    a, b, c, d = (q.ravel() for q in (k[:-1, :-1], k[1:, :-1], k[1:, 1:], k[:-1, 1:]))
+    cells = np.vstack([np.column_stack([a, b, c]), np.column_stack([a, c, d])])
+    rows = k[0], k[-1], k[:, 0], k[:, -1]
+    sides = [np.column_stack([row[:-1], row[1:]]) for row in rows]
+    return np.column_stack(place(s.ravel(), t.ravel())), cells, sides
+
+
+def write(path, points, cells, sides=()):
+    """Write a mesh whose sides have the tags 1, 2, ...; of `grid`: left, right, bottom, top."""
+    blocks = [("triangle", cells), *(("line", side) for side in sides)]
+    tags = [np.full(len(block), k) for k, (_, block) in enumerate(blocks)]
+    in_space = np.pad(points, ((0, 0), (0, 1)))
+    meshio.write(path, meshio.Mesh(in_space, blocks, cell_data={"tags": tags} if sides else {}))
+    return Path(path)
+
+
+def rectangle(path, length=2.0, nx=6, ny=4, turn=0.0, seed=0):
+    """Write [0, length] x [0, 1], turned about the origin."""
+
+    return write(path, *grid(nx, ny, lambda s, t: rotation(turn) @ [length * s, t], seed))
+
+
+def rotation(turn):
+    return np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]])
+
+
+def case(geometry, controls=(), sensors=(), **keys):
+    """Return a case of speed and length 1, so that nu = 1 / reynolds."""
+    defaults = {"reynolds": 10.0, "mean_inflow": 1.0, "reference_length": 1.0}
+    return Case(
+        name="test",
+        geometry=geometry,
+        controls=tuple(controls) or (Control("u", "inflow"),),
+        sensors=tuple(sensors) or (Sensor("y", "pressure", point=(0.5, 0.5)),),
+        **defaults | keys,
+    )
+
+
+def box(x0, y0, x1, y1):
+    return Box((x0, y0), (x1, y1))
+
+
+def response(bench, s, **options):
+    """Return H with all outputs, by direct solves."""
+    groups = [name for name, rows in bench.metadata["output_rows"].items() if rows]
+    return reduction.sample(bench.system(*groups, **options), s, method="direct").H
