@@ -1,5 +1,6 @@
 """Reading mesh files, one module a format."""
 
+import codecs
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -39,6 +40,14 @@ def companion(path: Path) -> Path | None:
     return path.with_name(name) if found and path.with_name(name).is_file() else None
 
 
+def check_plain_text(head: bytes) -> None:
+    """Refuse, by the start of a file, the forms of text that gmsh misreads."""
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        raise InputError("The file is in UTF-16. Save it as UTF-8.")
+    if b"\r" in head[:-1] and b"\n" not in head:
+        raise InputError("Its lines end in a bare carriage return. Save it with LF or CRLF.")
+
+
 def _read(path: Path) -> RawMesh:
     check_readable(path)
     if _DOLFIN_XML.search(path.name):
@@ -48,8 +57,10 @@ def _read(path: Path) -> RawMesh:
     # Several programs use the suffix .msh, and gmsh would run a stranger's file as a script.
     with path.open("rb") as file:
         head = file.read(256)
+    if path.suffix.lower() == ".msh":
+        if freefem.recognises(head):
+            return freefem.read(path)
+        check_plain_text(head)
     if msh.recognises(head):
         return msh.read(path)
-    if path.suffix.lower() == ".msh" and freefem.recognises(head):
-        return freefem.read(path)
     return other.read(path)

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from oseen_bench.mesh import gmsh_tools, sizes
-from oseen_bench.mesh.formats import read_mesh
+from oseen_bench.mesh.formats import check_plain_text, read_mesh
 from oseen_bench.mesh.raw import RawMesh
 from oseen_bench.stack import require
 from reduction import limits
@@ -39,7 +39,8 @@ def mesh_geometry(
     path: Path, *, factor: float = 1.0, size: float | None = None, save: Path | None = None
 ) -> RawMesh:
     """Mesh as ``gmsh -2`` would, with the file's sizes times `factor` and at most `size`."""
-    check_readable(path)
+    check_readable(path, limits.TEXT_BYTES)
+    check_plain_text(path.read_bytes())
     require("gmsh")
     with tempfile.TemporaryDirectory() as folder:
         job = _Job(path, size, save or Path(folder, "mesh.msh"))

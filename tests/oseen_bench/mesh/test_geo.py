@@ -74,3 +74,13 @@ def test_a_bad_file_does_not_spoil_the_next(name, more, cause):
     with pytest.raises(InputError, match=cause):
         mesh_of(edited(name, more=more))
     assert np.ptp(mesh_of(FILES / "channel.geo").points, axis=0).tolist() == [4, 1]
+
+
+@pytest.mark.parametrize("name", ["channel.geo", "meshio22.msh"])
+@pytest.mark.parametrize(
+    ("form", "cause"), [({"encoding": "utf-16"}, "UTF-16"), ({"newline": "\r"}, "carriage return")]
+)
+def test_text_that_gmsh_cannot_read_is_named(name, form, cause):
+    Path(name).write_text((FILES / name).read_text(), **form)
+    with pytest.raises(InputError, match=cause):
+        mesh_of(name)
