@@ -17,8 +17,8 @@ else
     rm -r copy
     source="file://$(echo "$scratch"/dist/*.whl)"
     listing=$("$root/.venv/bin/python" -m zipfile -l dist/*.whl)
-    for member in reduction/py.typed oseen_bench/{py.typed,case/presets/dfg.toml,study/report.html} \
-        oseen_bench/meshes/paper-paper.msh; do
+    for member in reduction/py.typed oseen_bench/{py.typed,study/report.html} \
+        oseen_bench/{case/presets/{dfg.toml,pinball.geo},meshes/paper-paper.msh}; do
         [[ $listing == *"$member"* ]] || { echo "The wheel lacks $member" >&2; exit 1; }
     done
 fi

@@ -186,3 +186,10 @@ def test_released_flows_open(name):
     # Poiseuille flow: the pressure at the middle of a 2 x 1 channel is 12 nu U.
     system = reduction.load_system(RELEASED / name, observe="Cp")
     assert solved_densely(system, [0])[0, 0, 0] == pytest.approx(12)
+
+
+@pytest.mark.parametrize("name", ["couette-resolved.npz", "couette-standard.npz"])
+def test_released_flows_with_forces_open(name):
+    # Couette flow with nu = 1: the shear stress is 1, and brakes a lid of length 2.
+    system = reduction.load_system(RELEASED / name, observe="Cf")
+    assert solved_densely(system, [0]).ravel() == pytest.approx([-4, 1])
