@@ -20,8 +20,22 @@ class Run(NamedTuple):
     megabytes: float
 
 
-def timed(command: str, folder: Path, ranks: int = 1, repeats: int = 1) -> Run:
-    """Return a command's median wall time, and the peak memory of its largest process."""
+def checkout(commit: str, folder: Path) -> Path:
+    """Unpack a commit of this repository into the folder, to be the `source` of `timed`."""
+    tree = folder / commit
+    tree.mkdir()
+    archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
+    subprocess.run(["tar", "-x"], input=archive, cwd=tree, check=True)
+    return tree
+
+
+def timed(
+    command: str, folder: Path, ranks: int = 1, repeats: int = 1, source: Path | None = None
+) -> Run:
+    """Return a command's median wall time, and the peak memory of its largest process.
+
+    The packages come from the `source` tree, if there is one.
+    """
     launcher = [str(BIN / "mpirun"), "-n", str(ranks)] if ranks > 1 else []
     program, *arguments = command.split()
     runs = []
@@ -30,6 +44,7 @@ def timed(command: str, folder: Path, ranks: int = 1, repeats: int = 1) -> Run:
         process = subprocess.Popen(
             [*launcher, str(BIN / program), *arguments],
             cwd=folder,
+            env=os.environ | ({"PYTHONPATH": str(source)} if source else {}),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
