@@ -49,7 +49,7 @@ def paper() -> None:
 
 
 def modes(preset: str, reference: np.ndarray) -> None:
-    for start, bench in meshes(preset, "unstable eigenvalues", "largest error", "searched"):
+    for start, bench in meshes(preset, "unstable eigenvalues", "largest difference", "searched"):
         spectrum = bench.spectrum(len(reference))
         unstable = ", ".join(f"{value:.4f}" for value in spectrum.values if value.real > 0)
         error = np.abs(spectrum.values - reference[:, None]).min(axis=1).max()
