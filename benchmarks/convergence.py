@@ -9,6 +9,7 @@ import oseen_bench
 import reduction
 from common import row
 from oseen_bench import Benchmark
+from oseen_bench.case.values import RESOLUTIONS
 
 # Nabh (1998), for Schaefer and Turek's case 2D-1: drag, lift and pressure difference
 DFG = np.array([5.57953523384, 0.010618948146, 0.11752016697])
@@ -24,7 +25,7 @@ PINBALL = np.array([1.4914, 1.5730, 1.5730])
 def meshes(preset: str, *columns: str) -> Iterator[tuple[tuple[str, int], Benchmark]]:
     """Start a table, and give the first cells of each row with its benchmark."""
     row(preset, "unknowns", *columns)
-    for resolution in ("coarse", "paper", "fine"):
+    for resolution in RESOLUTIONS:
         bench = oseen_bench.generate(preset, resolution=resolution)
         yield (resolution, sum(bench.blocks.J.shape)), bench
 

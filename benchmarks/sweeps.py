@@ -1,4 +1,4 @@
-"""Sweeps, `generate` and `reduce` on the paper's system, as ratios to pyMOR in the same run."""
+"""Sweeps and `reduce` on the paper's system, as ratios to pyMOR in the same run."""
 
 import tempfile
 from pathlib import Path
@@ -14,7 +14,7 @@ SAMPLE = "reduction sample paper.mat --band 1e-2 1e4"
 def main(folder: Path) -> None:
     peer = pymor_seconds_per_point(folder)
     print(f"pyMOR: {peer:.2f} s a frequency, from 6; its longer sweeps are extrapolated.")
-    generate = timed("oseen-bench generate paper --out paper.mat", folder, repeats=3)
+    timed("oseen-bench generate paper --out paper.mat", folder)
     row("sweep", "ranks", "seconds", "times pyMOR's speed", "MB a rank")
     for points, options in [(1000, "--tol 1e-9"), (40, "--method direct"), (20000, "--tol 1e-9")]:
         for ranks in (1, 2)[: 1 + (points <= 1000)]:
@@ -28,9 +28,8 @@ def main(folder: Path) -> None:
                 f"{speed:.1f}",
                 f"{run.megabytes:.0f}",
             )
-    reduce = timed("reduction reduce paper.mat --tol 1e-8 --out model.mat", folder)
-    for name, run in (("generate", generate), ("reduce --tol 1e-8", reduce)):
-        print(f"{name}: {run.seconds:.1f} s, as long as {run.seconds / peer:.1f} pyMOR samples")
+    seconds = timed("reduction reduce paper.mat --tol 1e-8 --out model.mat", folder).seconds
+    print(f"reduce --tol 1e-8: {seconds:.1f} s, as long as {seconds / peer:.1f} pyMOR samples")
 
     system, model = (
         reduction.load_system(folder / "paper.mat"),
