@@ -18,8 +18,8 @@ from reduction import arrays, limits, parallel
 from reduction.errors import InputError, SolverError, warn
 from reduction.model import ReducedModel
 from reduction.sampling.direct import times
-from reduction.sampling.mumps import SingularMatrixError
-from reduction.sampling.solver import PencilSolver, pencil_solver
+from reduction.solvers.mumps import SingularMatrixError
+from reduction.solvers.pencil import PencilSolver, pencil_solver
 from reduction.system import DescriptorSystem
 
 _NODES = np.array([(4 - np.sqrt(6)) / 10, (4 + np.sqrt(6)) / 10, 1])

@@ -9,7 +9,7 @@ from oseen_bench import stack
 from oseen_bench.flow.space import Space
 from reduction import parallel
 from reduction.arrays import Sparse
-from reduction.sampling.mumps import Factorization
+from reduction.solvers.mumps import Factorization
 
 
 class NavierStokes:

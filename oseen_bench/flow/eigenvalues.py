@@ -13,7 +13,7 @@ from oseen_bench.mesh import simplex
 from oseen_bench.mesh.tagged import Mesh
 from reduction import parallel
 from reduction.errors import SolverError, warn
-from reduction.sampling.solver import PencilSolver, pencil_solver
+from reduction.solvers.pencil import PencilSolver, pencil_solver
 
 # A layer whose own Reynolds number, speed x thickness / nu, is below this does not oscillate.
 _LEAST_REYNOLDS = 10

@@ -9,7 +9,7 @@ from oseen_bench.flow.blocks import OseenBlocks
 from oseen_bench.flow.problem import Problem
 from reduction.arrays import Sparse
 from reduction.errors import SolverError
-from reduction.sampling.solver import pencil_solver
+from reduction.solvers.pencil import pencil_solver
 
 
 def split_blocks(

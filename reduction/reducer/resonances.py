@@ -10,8 +10,8 @@ import scipy.linalg as la
 
 from reduction.realization import Modes
 from reduction.sampling import direct
-from reduction.sampling.solver import PencilSolver
 from reduction.sampling.sweep import Sampler
+from reduction.solvers.pencil import PencilSolver
 from reduction.system import DescriptorSystem
 
 _CONVERGED = 1e-11

@@ -10,8 +10,8 @@ from reduction.data import point_text
 from reduction.errors import InputError, SolverError
 from reduction.sampling.groups import Groups
 from reduction.sampling.ledger import DIRECT, Ledger
-from reduction.sampling.mumps import SingularMatrixError
-from reduction.sampling.solver import PencilSolver
+from reduction.solvers.mumps import SingularMatrixError
+from reduction.solvers.pencil import PencilSolver
 from reduction.system import DescriptorSystem
 
 _MAX_REFINEMENTS = 6

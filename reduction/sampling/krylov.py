@@ -19,7 +19,7 @@ from reduction.sampling import direct
 from reduction.sampling.groups import Groups
 from reduction.sampling.ledger import KRYLOV, PENDING, Ledger
 from reduction.sampling.projection import Block, Projection
-from reduction.sampling.solver import PencilSolver
+from reduction.solvers.pencil import PencilSolver
 from reduction.system import DescriptorSystem
 
 # Solves for each basis at a shift. More would pay less than a new shift does.

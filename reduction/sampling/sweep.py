@@ -17,7 +17,7 @@ from reduction.sampling import direct, krylov
 from reduction.sampling.checkpoint import Checkpoint
 from reduction.sampling.groups import Groups
 from reduction.sampling.ledger import SOURCE_NAMES, Ledger
-from reduction.sampling.solver import PencilSolver, pencil_solver
+from reduction.solvers.pencil import PencilSolver, pencil_solver
 from reduction.system import DescriptorSystem
 
 METHODS = ("auto", "direct", "krylov")

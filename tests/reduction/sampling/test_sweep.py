@@ -10,7 +10,7 @@ import reduction
 from oseen_bench.mass_spring import OUTPUTS
 from reduction import DescriptorSystem, InputError, parallel
 from reduction.sampling import direct
-from reduction.sampling.solver import ScipySolver, pencil_solver
+from reduction.solvers.pencil import ScipySolver, pencil_solver
 from support import axis, public, random_descriptor, solved_densely, worst
 
 

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from reduction import parallel
 from reduction.arrays import Sparse
 from reduction.errors import InputError, warn
-from reduction.sampling.mumps import Factorization, SingularMatrixError
+from reduction.solvers.mumps import Factorization, SingularMatrixError
 
 
 class PencilSolver(Protocol):

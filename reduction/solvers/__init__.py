@@ -1,0 +1,1 @@
+"""Factorising sE - A: what sampling, time stepping and `oseen_bench` share."""
