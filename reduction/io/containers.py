@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from reduction.errors import InputError, warn
-from reduction.io import matlab, matrix_market, npz, petsc_binary
 from reduction.io.files import check_readable, naming, parsing, read_text
+from reduction.io.formats import matlab, matrix_market, npz, petsc_binary
 
 FORMAT_VERSION = 1
 RECORD_FILE = "metadata.json"

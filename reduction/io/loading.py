@@ -11,9 +11,9 @@ import numpy as np
 from reduction import arrays
 from reduction.data import FrequencyData
 from reduction.errors import InputError
-from reduction.io import touchstone
 from reduction.io.containers import Container, is_container, read_container
 from reduction.io.files import check_readable, naming, parsing
+from reduction.io.formats import touchstone
 from reduction.io.measurements import data_from_table
 from reduction.io.responses import data_from
 from reduction.io.systems import holds_system, system_from

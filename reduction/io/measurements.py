@@ -13,7 +13,7 @@ from reduction.errors import InputError
 from reduction.io import columns as names
 from reduction.io.columns import Column
 from reduction.io.containers import Notes
-from reduction.io.table import Table, read_tables, split
+from reduction.io.formats.table import Table, read_tables, split
 from reduction.io.writing import SOURCES
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from reduction import provenance
 from reduction.data import FrequencyData
 from reduction.errors import InputError
-from reduction.io import matlab, matrix_market, npz
 from reduction.io.containers import FORMAT_VERSION, RECORD_FILE
 from reduction.io.files import check_target, replacing, write_text
+from reduction.io.formats import matlab, matrix_market, npz
 from reduction.model import ReducedModel
 from reduction.system import DescriptorSystem
 

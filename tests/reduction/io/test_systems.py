@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 import reduction
 from reduction import InputError, parallel
-from reduction.io import matlab
+from reduction.io.formats import matlab
 from support import axis, dense_response, public, solved_densely, worst
 
 pytestmark = pytest.mark.usefixtures("in_folder")

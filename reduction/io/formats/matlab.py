@@ -34,7 +34,7 @@ def read(path: Path) -> dict[str, Any]:
     with parsing("a MATLAB file"), path.open("rb") as file:
         header = file.read(520)
         if _HDF5 in (header[:8], header[512:]):
-            from reduction.io import matlab_hdf5
+            from reduction.io.formats import matlab_hdf5
 
             return matlab_hdf5.read(path)
         order = {b"IM": "<", b"MI": ">"}.get(header[126:128])

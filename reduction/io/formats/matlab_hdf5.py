@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from reduction import limits
 from reduction.errors import InputError
-from reduction.io.matlab import checked_sparse
+from reduction.io.formats.matlab import checked_sparse
 
 _MAX_DEPTH = 8
 

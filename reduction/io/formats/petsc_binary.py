@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from reduction import limits
 from reduction.io.files import parsing
-from reduction.io.matlab import checked_sparse
+from reduction.io.formats.matlab import checked_sparse
 
 _MATRIX, _VECTOR, _DENSE = 1211216, 1211214, -1
 
