@@ -11,11 +11,11 @@ from reduction.provenance import VERSION
 if TYPE_CHECKING:
     from reduction.data import FrequencyData
     from reduction.errors import InputError, ReductionError, ReductionWarning, SolverError
+    from reduction.fitting.degree import identify_degree
+    from reduction.fitting.fit import fit
     from reduction.interop import from_pymor, to_control, to_pymor, to_scipy
     from reduction.io.loading import load_data, load_model, load_system
     from reduction.methods.antoulas_anderson import antoulas_anderson, poly_aa
-    from reduction.methods.degree import identify_degree
-    from reduction.methods.fitting import fit
     from reduction.methods.loewner import loewner, loewner_quadruple
     from reduction.methods.poly_loewner import estimate_polynomial, poly_loewner
     from reduction.model import ReducedModel
@@ -33,8 +33,8 @@ else:
             "interop": ("from_pymor", "to_control", "to_pymor", "to_scipy"),
             "io.loading": ("load_data", "load_model", "load_system"),
             "methods.antoulas_anderson": ("antoulas_anderson", "poly_aa"),
-            "methods.degree": ("identify_degree",),
-            "methods.fitting": ("fit",),
+            "fitting.degree": ("identify_degree",),
+            "fitting.fit": ("fit",),
             "methods.loewner": ("loewner", "loewner_quadruple"),
             "methods.poly_loewner": ("estimate_polynomial", "poly_loewner"),
             "model": ("ReducedModel",),

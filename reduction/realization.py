@@ -167,6 +167,23 @@ def modal(poles: np.ndarray, left: np.ndarray, right: np.ndarray) -> Realization
     return Realization(np.eye(r), A, B, C)
 
 
+def rank_one_terms(
+    poles: np.ndarray, residues: np.ndarray, tol: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Split residues (k, p, m) by their SVDs; return poles, left columns and right rows.
+
+    Singular values below `tol` times a residue's largest are dropped.
+    """
+    p, m = residues.shape[1:]
+    terms = []
+    for pole, residue in zip(poles, residues, strict=True):
+        U, values, Vh = np.linalg.svd(residue if pole.imag else residue.real, full_matrices=False)
+        kept = values > tol * values[0]
+        terms += [(pole, u, v) for u, v in zip((U * values).T[kept], Vh[kept], strict=True)]
+    repeated, left, right = (np.array([term[k] for term in terms], complex) for k in range(3))
+    return repeated, left.reshape(-1, p).T, right.reshape(-1, m)
+
+
 def modes(realization: Realization) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return poles (r,), left (p, r) and right (r, m) factors of the rank-one residues."""
     E, A, B, C = realization

@@ -1,1 +1,1 @@
-"""Identifying small models from samples."""
+"""The methods of the paper, as published."""

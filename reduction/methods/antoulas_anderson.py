@@ -8,10 +8,10 @@ from reduction import arrays, limits, realization
 from reduction.data import FrequencyData
 from reduction.errors import InputError, SolverError, check_tolerance
 from reduction.methods import barycentric
-from reduction.methods.assembly import rank_one_terms
 from reduction.methods.loewner import positions_in
-from reduction.methods.samples import check_order, spread, stacked, upper_half
 from reduction.model import ReducedModel
+from reduction.realization import rank_one_terms
+from reduction.samples import check_order, spread, stacked, upper_half
 
 _MOST_SUPPORT_POINTS = 40
 

@@ -9,9 +9,9 @@ import scipy.linalg as la
 from reduction import arrays, limits, realization
 from reduction.data import FrequencyData
 from reduction.errors import InputError, check_choice, check_tolerance, warn
-from reduction.methods.samples import check_order, frequency_unit, upper_half
 from reduction.model import ReducedModel
 from reduction.realization import Realization
+from reduction.samples import check_order, frequency_unit, upper_half
 
 
 @dataclass(frozen=True, eq=False)

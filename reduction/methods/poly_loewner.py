@@ -11,8 +11,8 @@ from reduction import arrays, realization
 from reduction.data import FrequencyData
 from reduction.errors import InputError, check_choice, check_tolerance, warn
 from reduction.methods.loewner import loewner_quadruple, split_checked, truncate
-from reduction.methods.samples import check_degree, check_order, stacked, upper_half
 from reduction.model import ReducedModel
+from reduction.samples import check_degree, check_order, stacked, upper_half
 
 ESTIMATES = ("auto", "one-point", "two-point", "loewner", "least-squares")
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from reduction import arrays, parallel
 from reduction.data import FrequencyData
-from reduction.methods.degree import degree_evidence
-from reduction.methods.samples import Samples
+from reduction.fitting.degree import degree_evidence
+from reduction.samples import Samples
 
 _PER_DECADE = 40
 _SETTLED = 2e-3

@@ -11,8 +11,8 @@ import numpy as np
 from reduction import arrays, parallel
 from reduction.data import FrequencyData, point_text
 from reduction.errors import InputError, check_tolerance, warn
-from reduction.methods.pole_fit import PoleFit
-from reduction.methods.search import MARGIN
+from reduction.fitting.pole_fit import PoleFit
+from reduction.fitting.search import MARGIN
 from reduction.model import ReducedModel
 from reduction.realization import Modes
 from reduction.reducer.axis import Axis, explore

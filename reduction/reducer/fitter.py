@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from reduction import realization
-from reduction.methods import pole_fit
-from reduction.methods.assembly import to_model
-from reduction.methods.compression import BalancedLoewner, bisect, compress
-from reduction.methods.pole_fit import PoleFit
-from reduction.methods.samples import Samples
-from reduction.methods.search import MOST_POLES, Search
+from reduction.fitting import pole_fit
+from reduction.fitting.assembly import to_model
+from reduction.fitting.compression import BalancedLoewner, bisect, compress
+from reduction.fitting.pole_fit import PoleFit
+from reduction.fitting.search import MOST_POLES, Search
 from reduction.model import ReducedModel
 from reduction.reducer.pool import Pool
+from reduction.samples import Samples
 
 _MAX_PENCIL = 4000
 

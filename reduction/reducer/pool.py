@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reduction.data import FrequencyData
-from reduction.methods.samples import Samples, error_weights
+from reduction.samples import Samples, error_weights
 
 
 @dataclass

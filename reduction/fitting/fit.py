@@ -11,14 +11,14 @@ import numpy as np
 from reduction import realization
 from reduction.data import FrequencyData
 from reduction.errors import InputError, ReductionError, check_choice, check_tolerance, warn
-from reduction.methods import pole_fit, relocation
-from reduction.methods.adaptive import fit_adaptively
+from reduction.fitting import pole_fit, relocation
+from reduction.fitting.adaptive import fit_adaptively
+from reduction.fitting.assembly import to_model
 from reduction.methods.antoulas_anderson import poly_aa
-from reduction.methods.assembly import to_model
 from reduction.methods.loewner import loewner
 from reduction.methods.poly_loewner import poly_loewner
-from reduction.methods.samples import Samples
 from reduction.model import ReducedModel
+from reduction.samples import Samples
 
 ADAPTIVE = ("auto", "aaa", "vf")
 # The paper's methods, with the options that each takes.

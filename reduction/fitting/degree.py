@@ -18,10 +18,10 @@ import numpy as np
 
 from reduction import arrays, limits
 from reduction.data import FrequencyData
-from reduction.methods import pole_fit
-from reduction.methods.pole_fit import PoleFit
-from reduction.methods.samples import Samples
-from reduction.methods.search import Search
+from reduction.fitting import pole_fit
+from reduction.fitting.pole_fit import PoleFit
+from reduction.fitting.search import Search
+from reduction.samples import Samples
 
 # Below this, differences between fits are rounding.
 _FLOOR = 1e-10

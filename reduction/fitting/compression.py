@@ -11,12 +11,12 @@ import numpy as np
 import scipy.linalg as la
 
 from reduction import realization
-from reduction.methods import pole_fit, relocation
-from reduction.methods.assembly import rank_one_terms
+from reduction.fitting import pole_fit, relocation
+from reduction.fitting.pole_fit import PoleFit
+from reduction.fitting.search import Search
 from reduction.methods.loewner import LoewnerQuadruple, side
-from reduction.methods.pole_fit import PoleFit
-from reduction.methods.samples import Samples
-from reduction.methods.search import Search
+from reduction.realization import rank_one_terms
+from reduction.samples import Samples
 
 
 class BalancedLoewner:

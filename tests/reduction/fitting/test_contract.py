@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import reduction
 from reduction import FrequencyData, InputError
-from reduction.methods.fitting import METHODS
+from reduction.fitting.fit import METHODS
 from support import Rational, axis, dense_response, worst
 
 pytestmark = pytest.mark.parametrize("method", METHODS)

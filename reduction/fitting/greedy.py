@@ -6,8 +6,9 @@ sum w z^j = 0 for j < d if d > 0, and sum w h z^j = 0 for j < -d if d < 0.
 
 import numpy as np
 
-from reduction.methods import barycentric, pole_fit
-from reduction.methods.samples import Samples, peaks, stacked
+from reduction.fitting import pole_fit
+from reduction.methods import barycentric
+from reduction.samples import Samples, peaks, stacked
 
 _MOST_FUNCTIONS = 6
 

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from reduction.methods import barycentric, pole_fit
-from reduction.methods.pole_fit import PoleFit
-from reduction.methods.samples import Samples, stacked
+from reduction.fitting import pole_fit
+from reduction.fitting.pole_fit import PoleFit
+from reduction.methods import barycentric
+from reduction.samples import Samples, stacked
 
 
 def _step(samples: Samples, poles: np.ndarray, degree: int) -> np.ndarray:

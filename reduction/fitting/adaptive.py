@@ -12,12 +12,14 @@ import numpy as np
 
 from reduction.data import FrequencyData, point_text
 from reduction.errors import InputError, check_tolerance, warn
-from reduction.methods import pole_fit, relocation
-from reduction.methods.assembly import to_model
-from reduction.methods.compression import compress
-from reduction.methods.degree import asymptotic_band, degree_evidence
-from reduction.methods.pole_fit import PoleFit
-from reduction.methods.samples import (
+from reduction.fitting import pole_fit, relocation
+from reduction.fitting.assembly import to_model
+from reduction.fitting.compression import compress
+from reduction.fitting.degree import asymptotic_band, degree_evidence
+from reduction.fitting.pole_fit import PoleFit
+from reduction.fitting.search import MARGIN, Search
+from reduction.model import ReducedModel
+from reduction.samples import (
     Samples,
     check_degree,
     check_order,
@@ -25,8 +27,6 @@ from reduction.methods.samples import (
     peaks,
     spread,
 )
-from reduction.methods.search import MARGIN, Search
-from reduction.model import ReducedModel
 
 DEFAULT_TOL = 1e-10
 _WORKING_SAMPLES = 1000

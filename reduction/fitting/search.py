@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reduction.methods import greedy, pole_fit, relocation
-from reduction.methods.pole_fit import PoleFit
-from reduction.methods.samples import Samples, peaks
+from reduction.fitting import greedy, pole_fit, relocation
+from reduction.fitting.pole_fit import PoleFit
+from reduction.samples import Samples, peaks
 
 MOST_POLES = 600
 # Fits aim this far below a user's tolerance, which leaves room between the samples.

@@ -14,7 +14,7 @@ import scipy.linalg as la
 
 from reduction import arrays, limits, realization
 from reduction.methods.barycentric import complement
-from reduction.methods.samples import Samples, stacked
+from reduction.samples import Samples, stacked
 
 # Each parameter costs twice what it would in Akaike's criterion: poles hunt for noise.
 _PENALTY = 2.0
