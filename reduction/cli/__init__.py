@@ -1,0 +1,15 @@
+"""The `reduction` command. It parses, calls and shows; imports wait until they are needed."""
+
+from reduction import terminal
+from reduction.cli import fit, info, plot, reduce, sample, simulate
+
+app = terminal.application(
+    "reduction", "Sample large descriptor systems and identify small models of them."
+)
+for command in (info.info, sample.sample, fit.fit, reduce.reduce, simulate.simulate, plot.plot):
+    app.command()(command)
+
+
+def main() -> None:
+    """Run the command."""
+    terminal.run(app)

@@ -1,0 +1,30 @@
+"""`reduction info`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from reduction import terminal
+from reduction.cli.options import Columns, DataSet, Observe, Unit, Variables, alone, chosen
+from reduction.terminal import AsJson
+
+
+def info(
+    file: Annotated[Path, Argument(help="A system, data or a model.")],
+    observe: Observe = None,
+    var: Variables = None,
+    unit: Unit = None,
+    columns: Columns = None,
+    data_set: DataSet = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what a file holds, and every assumption made in reading it."""
+    from reduction.io.loading import load_any
+    from reduction.summaries import summary
+
+    alone()
+    item = load_any(
+        file, observe=observe, variables=chosen(var), unit=unit, columns=columns, data_set=data_set
+    )
+    terminal.show(summary(item), as_json)

@@ -1,0 +1,84 @@
+"""The options and checks that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from reduction import terminal
+from reduction.errors import InputError
+
+SystemFile = Annotated[
+    Path, Argument(metavar="SYSTEM", help="A system or a model: file, folder or prefix.")
+]
+Band = Annotated[
+    tuple[float, float] | None, Option(metavar="LO HI", help="The lowest and highest frequency.")
+]
+Observe = Annotated[
+    str | None, Option(help="Output matrices, such as Cp,Cv,Cf. Default: Cp, or else C.")
+]
+Variables = Annotated[
+    list[str] | None,
+    Option("--var", metavar="ROLE=NAME", help="Choose a variable, as in A=Ar or H=Z1."),
+]
+Unit = Annotated[str | None, Option(help="Of frequencies: rad/s, hz, khz, mhz or ghz.")]
+Columns = Annotated[
+    str | None, Option(help="What a table's columns hold, as in f,re,-im or f,db,deg.")
+]
+DataSet = Annotated[int | None, Option("--set", help="Which of several tables in a file, from 1.")]
+Conjugate = Annotated[
+    bool, Option("--conjugate", help="Conjugate the samples: the other sign convention.")
+]
+Stable = Annotated[
+    bool | None,
+    Option(
+        "--stable/--keep-unstable",
+        help="Forbid unstable poles, or keep all. Default: keep those that are needed.",
+    ),
+]
+RanksPerSolve = Annotated[int, Option(help="Ranks that share one matrix and its factors.")]
+
+
+def chosen(pairs: list[str] | None) -> dict[str, str]:
+    split = [pair.partition("=") for text in pairs or [] for pair in text.split(",")]
+    if not all(role and name for role, _, name in split):
+        raise InputError("--var takes ROLE=NAME, as in --var A=Ar.")
+    return {role.strip(): name.strip() for role, _, name in split}
+
+
+def in_radians(band: tuple[float, float] | None, unit: str | None) -> tuple[float, float] | None:
+    from reduction.io.columns import to_radians
+
+    if band is None:
+        return None
+    if not 0 < band[0] <= band[1] < float("inf"):
+        raise InputError(f"--band needs 0 < LO < HI, not {band[0]:g} and {band[1]:g}.")
+    factor = to_radians(1.0, None, unit or "rad/s", "")
+    return factor * band[0], factor * band[1]
+
+
+def check_output(out: Path, kind: str, *inputs: Path | None) -> None:
+    from reduction.io import writing
+
+    writing.check_output(out, kind)
+    check_distinct(out, *inputs)
+
+
+def check_distinct(out: Path, *inputs: Path | None) -> None:
+    if any(path is not None and path.resolve() == out.resolve() for path in inputs):
+        raise InputError(f"{out} is also an input, and would be lost. Choose another --out.")
+
+
+def finish(item: Any, out: Path, as_json: bool, strict: bool = True) -> None:
+    from reduction.summaries import summary
+
+    terminal.show({**summary(item), "out": out}, as_json)
+    if strict and not item.metadata.get("tolerance_met", True):
+        raise typer.Exit(1)
+
+
+def alone() -> None:
+    """End all ranks but the first, for work that one process does."""
+    if not terminal.is_speaker():
+        raise typer.Exit

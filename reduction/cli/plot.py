@@ -1,0 +1,64 @@
+"""`reduction plot`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import reduction
+from reduction import terminal
+from reduction.cli.options import (
+    Band,
+    Columns,
+    Conjugate,
+    DataSet,
+    Unit,
+    Variables,
+    alone,
+    chosen,
+    in_radians,
+)
+from reduction.errors import InputError
+from reduction.terminal import AsJson
+
+
+def plot(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Data and models.")],
+    out: Annotated[Path, Option(help="The figure: .png, .pdf or .svg.")],
+    kind: Annotated[str, Option(help="all, bode, error or poles.")] = "all",
+    band: Band = None,
+    entry: Annotated[
+        tuple[int, int] | None, Option(metavar="OUTPUT INPUT", help="One entry of H, from 1.")
+    ] = None,
+    unit: Unit = None,
+    columns: Columns = None,
+    var: Variables = None,
+    data_set: DataSet = None,
+    conjugate: Conjugate = False,
+    as_json: AsJson = False,
+) -> None:
+    """Draw Bode, error and pole plots. Errors are against the first data file."""
+    from reduction import plots
+    from reduction.io.files import check_target
+    from reduction.io.loading import load_any
+
+    alone()
+    check_target(out, plots.SUFFIXES)
+    items, unique = {}, len({file.name for file in files}) == len(files)
+    for file in files:
+        item = load_any(
+            file,
+            variables=chosen(var),
+            unit=unit,
+            columns=columns,
+            data_set=data_set,
+            conjugate=conjugate,
+        )
+        if isinstance(item, reduction.DescriptorSystem):
+            raise InputError(f"{file} is a full system. Plot the output of 'sample' or 'reduce'.")
+        items[file.name if unique else str(file)] = item
+    position = None if entry is None else (entry[0] - 1, entry[1] - 1)
+    plots.save_figure(
+        plots.plot(items, kind=kind, band=in_radians(band, unit), entry=position), out
+    )
+    terminal.show({"curves": list(items), "out": out}, as_json)

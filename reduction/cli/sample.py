@@ -1,0 +1,83 @@
+"""`reduction sample`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import reduction
+from reduction import parallel, terminal
+from reduction.cli.options import (
+    Band,
+    Observe,
+    RanksPerSolve,
+    SystemFile,
+    Unit,
+    Variables,
+    check_output,
+    chosen,
+    finish,
+    in_radians,
+)
+from reduction.errors import InputError
+from reduction.terminal import AsJson
+
+
+def sample(
+    system: SystemFile,
+    out: Annotated[Path, Option(help="The samples: .npz, .mat or .csv.")],
+    band: Band = None,
+    points: Annotated[
+        int | None, Option(help="Log-spaced points in the band. Default: 200.")
+    ] = None,
+    frequencies: Annotated[Path | None, Option(help="A file with one frequency a line.")] = None,
+    unit: Unit = None,
+    observe: Observe = None,
+    var: Variables = None,
+    method: Annotated[str, Option(help="auto, direct or krylov.")] = "auto",
+    tol: Annotated[
+        float | None, Option(help="Relative error at every point. Default: 1e-10.")
+    ] = None,
+    ranks_per_solve: RanksPerSolve = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Evaluate H(i omega). Runs under mpirun; after a kill, the same command goes on."""
+    import numpy as np
+
+    from reduction import limits
+    from reduction.io.files import naming
+    from reduction.io.measurements import read_frequencies
+    from reduction.sampling.sweep import DEFAULT_TOL
+
+    terminal.keep_freed_memory()
+    comm = parallel.world()
+    with parallel.together(comm):
+        check_output(out, "data", system, frequencies)
+        if frequencies is not None and band is None and points is None:
+            with naming(frequencies):
+                omega = read_frequencies(frequencies, unit)
+        elif frequencies is None and (ends := in_radians(band, unit)):
+            if (count := 200 if points is None else points) < 1:
+                raise InputError(f"Too few points: --points must be 1 or more, not {count}.")
+            limits.check_samples(count)
+            omega = np.geomspace(*ends, count)
+        else:
+            raise InputError("Give either --band LO HI with --points N, or --frequencies FILE.")
+        loaded = reduction.load_system(system, observe=observe, variables=chosen(var))
+    checkpoint = out.with_name(f"{out.name}.checkpoint")
+    with terminal.progress_bar("Sampling") as progress:
+        data = reduction.sample(
+            loaded,
+            1j * omega,
+            method=method,
+            tol=DEFAULT_TOL if tol is None else tol,
+            ranks_per_solve=ranks_per_solve,
+            checkpoint=checkpoint,
+            progress=progress,
+        )
+    parallel.on_root(comm, lambda: data.save(out))
+    parallel.on_root(comm, lambda: checkpoint.unlink(missing_ok=True))
+    # Without --tol, falling a little short of the default is worth a warning and no more.
+    finish(
+        data, out, as_json, strict=tol is not None or bool(np.any(np.asarray(data.error) > 1e-6))
+    )

@@ -1,0 +1,66 @@
+"""`reduction simulate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import reduction
+from reduction import parallel, terminal
+from reduction.cli.options import Observe, SystemFile, Variables, check_distinct, chosen
+from reduction.errors import InputError
+from reduction.terminal import AsJson
+
+
+def simulate(
+    system: SystemFile,
+    out: Annotated[Path, Option(help="The response: .csv.")],
+    signal: Annotated[
+        Path | None,
+        Option(
+            "--input",
+            help="Columns t, u_1, ... Default: a smooth rise, cut to zero at half time.",
+        ),
+    ] = None,
+    end: Annotated[float, Option(help="The last time, without --input.")] = 4.0,
+    steps: Annotated[int, Option(min=2, help="Time steps, without --input.")] = 400,
+    observe: Observe = None,
+    var: Variables = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compute the time response of a system or a model, from rest."""
+    import numpy as np
+
+    from reduction import limits
+    from reduction.io.files import check_target, naming
+    from reduction.io.measurements import read_signal
+    from reduction.time_domain import cut_off_input
+
+    comm = parallel.world()
+
+    def work() -> dict[str, Any]:
+        check_target(out, (".csv",))
+        check_distinct(out, signal)
+        loaded = reduction.load_system(system, observe=observe, variables=chosen(var))
+        if signal is None:
+            limits.check_samples(steps)
+            if not 0 < end < np.inf:
+                raise InputError(f"--end must be positive, not {end}.")
+            t = np.linspace(0, end, steps + 1)
+            u = np.tile(cut_off_input(t, end / 2)[:, None], loaded.shape[1])
+        else:
+            with naming(signal):
+                t, u = read_signal(signal)
+        with terminal.progress_bar("Stepping") as progress:
+            response = reduction.simulate(loaded, t, u, progress=progress)
+        response.save(out)
+        return {
+            "steps": len(t) - 1,
+            "end": t[-1],
+            "peak": np.abs(response.y).max(axis=0),
+            "out": out,
+        }
+
+    # PETSc starts collectively, so the ranks that only wait have to join in.
+    parallel.petsc()
+    terminal.show(parallel.on_root(comm, work), as_json)
