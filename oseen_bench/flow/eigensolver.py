@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from oseen_bench import stack
-from oseen_bench.flow.survey import Operator
 from reduction import parallel
+from reduction.solvers.survey import Operator
 
 _TOL = 1e-10
 

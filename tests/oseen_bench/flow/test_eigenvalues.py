@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 import oseen_bench
 from flows import box, case
 from oseen_bench import Body, Channel, Control, Moving
-from oseen_bench.flow import survey
 from reduction import ReductionWarning
+from reduction.solvers import survey
 from support import ROOT, run
 
 
