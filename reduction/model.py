@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from reduction import arrays, realization
+from reduction import arrays, realization, stability
 from reduction.data import point_text
 from reduction.errors import InputError
 from reduction.realization import Realization
@@ -32,7 +32,8 @@ class ReducedModel:
     degree : int or None
         H grows like s^degree. None where the data did not decide it.
     error : float or None
-        The worst relative error, in the spectral norm, at points held out from the fit.
+        The worst error at points that the fit has not seen, in the spectral norm. It is relative
+        unless ``metadata["error_measure"]`` says otherwise.
     metadata : mapping
         Settings, evidence, and under ``"notes"`` what was chosen and why.
     """
@@ -115,19 +116,29 @@ class ReducedModel:
         return self.polynomial[0]
 
     @cached_property
-    def _modes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return realization.modes(self.strictly_proper)
+    def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+        return stability.poles_with_bounds(self.strictly_proper)
 
     @property
     def poles(self) -> np.ndarray:
         """The `order` poles."""
-        return self._modes[0]
+        return self._spectrum[0]
 
     @property
+    def unstable_poles(self) -> np.ndarray:
+        """The poles that lie to the right of the axis by more than rounding."""
+        poles, bounds = self._spectrum
+        return poles[poles.real > bounds]
+
+    @cached_property
     def residues(self) -> np.ndarray:
         """The rank-one residue of each entry of `poles`, shape (order, p, m)."""
-        _, left, right = self._modes
-        return left.T[:, :, None] * right[:, None, :].astype(complex)
+        from scipy.optimize import linear_sum_assignment
+
+        poles, left, right = realization.modes(self.strictly_proper)
+        apart = np.nan_to_num(np.abs(self.poles[:, None] - poles), nan=0, posinf=1e300)
+        at = linear_sum_assignment(apart)[1]
+        return left.T[at, :, None] * right[at, None, :].astype(complex)
 
     @cached_property
     def zeros(self) -> np.ndarray:
@@ -138,9 +149,14 @@ class ReducedModel:
             raise InputError("H is singular at every s, so it has no isolated zeros.") from None
 
     @property
+    def stability(self) -> str:
+        """``"stable"``, ``"marginal"`` (poles on the axis, to rounding) or ``"unstable"``."""
+        return stability.verdict(*self._spectrum)
+
+    @property
     def stable(self) -> bool:
-        """Whether every pole has a negative real part."""
-        return bool((self.poles.real < 0).all())
+        """Whether every pole has a negative real part, by more than rounding."""
+        return self.stability == "stable"
 
     def to_system(self) -> DescriptorSystem:
         """Return the whole model as a descriptor system."""

@@ -7,10 +7,11 @@ import signal
 import sys
 import traceback
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from reduction.errors import InputError, SolverError
 
+S = TypeVar("S")
 T = TypeVar("T")
 
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
@@ -123,6 +124,36 @@ def on_root(comm: Any, work: Callable[[], T]) -> T:
     """Run `work` on rank 0 alone, and give its result or its failure to every rank."""
     with together(comm):
         result = work() if comm.rank == 0 else None
+    return comm.bcast(result)
+
+
+def led_by_root(comm: Any, service: S, work: Callable[[S], T]) -> T:
+    """Run `work(service)` on rank 0, while the other ranks repeat its calls of the service.
+
+    So serial code can use methods that are collective. All ranks get its result or its failure.
+    """
+
+    def perform(name: str, arguments: tuple[Any, ...]) -> Any:
+        with abort_if_alone(comm):
+            return getattr(service, name)(*arguments)
+
+    class Proxy:
+        def __getattr__(self, name: str) -> Callable[..., Any]:
+            return lambda *arguments: perform(*comm.bcast((name, arguments)))
+
+    result = None
+    with together(comm):
+        while comm.rank and (request := comm.bcast(None)):
+            # Rank 0 has the same failure, and decides whether to go on.
+            with contextlib.suppress(Exception):
+                perform(*request)
+        if comm.rank == 0:
+            try:
+                result = work(cast(S, Proxy()))
+            except Exception:
+                comm.bcast(None)
+                raise
+            comm.bcast(None)
     return comm.bcast(result)
 
 

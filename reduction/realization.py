@@ -1,10 +1,13 @@
 """Small dense realisations C (sE - A)^-1 B, and the algebra on them."""
 
 from collections.abc import Sequence
+from graphlib import TopologicalSorter
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as la
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from reduction.arrays import EPS
 
@@ -31,26 +34,45 @@ class Realization(NamedTuple):
             return np.empty(0, complex)
         return la.eigvals(self.A, None if self.is_explicit() else self.E)
 
+    def blocks(self) -> list[np.ndarray]:
+        """Return the states of each diagonal block, in an order that makes the pencil triangular."""
+        links = sp.coo_array((self.A != 0) | (self.E != 0))
+        count, labels = connected_components(links, connection="strong")
+        drivers: dict[int, set[int]] = {label: set() for label in range(count)}
+        for driven, driver in np.unique(labels[np.array(links.coords)], axis=1).T.tolist():
+            drivers[driven] |= {driver} - {driven}
+        return [np.flatnonzero(labels == k) for k in TopologicalSorter(drivers).static_order()]
+
     def evaluate(self, s: np.ndarray) -> np.ndarray:
-        """Return the values at N points, shape (N, p, m); NaN on a pole."""
+        """Return the values at N points, shape (N, p, m); not finite on a pole."""
         E, A, B, C = self
-        result = np.zeros((len(s), len(C), B.shape[1]), complex)
-        if not len(A):
-            return result
+        if not len(A) or not len(s):
+            return np.zeros((len(s), len(C), B.shape[1]), complex)
         if (terms := _modal_terms(self)) is not None:
             return terms(s)
         if B.shape[1] > len(C):
             return self.transposed().evaluate(s).mT
-        chunk = max(1, 2**21 // A.size)
-        for start in range(0, len(s), chunk):
-            points = s[start : start + chunk]
-            try:
-                states = np.linalg.solve(points[:, None, None] * E - A, B[None])
-                result[start : start + chunk] = C @ states
-            except np.linalg.LinAlgError:
-                one_by_one = (self.evaluate(point[None])[0] for point in points)
-                result[start : start + chunk] = list(one_by_one) if len(points) > 1 else np.nan
-        return result
+        blocks = self.blocks()
+        size = max(B.size, *(len(at) ** 2 for at in blocks))
+        result = []
+        for chunk in np.array_split(s[:, None, None], min(len(s), 1 + len(s) * size // 2**21)):
+            x = np.zeros((len(chunk), *B.shape), complex)
+            for at in blocks:
+                known = np.setdiff1d(np.flatnonzero(E[at].any(axis=0) | A[at].any(axis=0)), at)
+                own, coupling = (chunk * E[np.ix_(at, k)] - A[np.ix_(at, k)] for k in (at, known))
+                x[:, at] = _solve_each(own, B[at] - coupling @ x[:, known])
+            result.append(C @ x)
+        return np.concatenate(result)
+
+
+def _solve_each(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    try:
+        return np.linalg.solve(matrices, sides)
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full(sides.shape, np.nan)
+        pairs = zip(matrices[:, None], sides[:, None], strict=True)
+        return np.concatenate([_solve_each(*pair) for pair in pairs])
 
 
 class Modes(NamedTuple):

@@ -9,6 +9,8 @@ from reduction import arrays, limits
 from reduction.data import FrequencyData, point_text
 from reduction.errors import InputError, check_choice
 
+MEASURES = ("relative", "absolute")
+
 
 def upper_half(data: FrequencyData, minimum: int) -> tuple[np.ndarray, np.ndarray]:
     """Return s and H on the closed upper half-plane, by increasing |s|.
@@ -59,7 +61,7 @@ def check_degree(degree: int | None) -> None:
 
 def error_weights(H: np.ndarray, kind: str) -> np.ndarray:
     """Return the factors that turn errors into relative ones, at each sample or to the peak."""
-    check_choice("error measure", kind, ("relative", "absolute"))
+    check_choice("error measure", kind, MEASURES)
     size = arrays.norms(H)
     peak = size.max() or 1.0
     if kind == "absolute":
@@ -108,6 +110,11 @@ class Samples:
     def errors(self, values: np.ndarray) -> np.ndarray:
         """Return the weighted error of a model's values at each sample, in the spectral norm."""
         return self.weights * arrays.norms(values - self.H)
+
+    def merged(self, other: "Samples") -> "Samples":
+        """Return these samples, and the other ones that are at new points of the axis."""
+        s, H, weights = (np.concatenate([vars(x)[k] for x in (self, other)]) for k in vars(self))
+        return Samples(s, H, weights)[np.unique(s.imag, return_index=True)[1]]
 
     def thinned(self, count: int) -> "Samples":
         """Return at most `count` samples, evenly spread, with both ends."""

@@ -36,7 +36,7 @@ def summary(item: DescriptorSystem | FrequencyData | ReducedModel) -> dict[str, 
         if item.source is not None:
             facts |= {name: int((item.source == name).sum()) for name in ("direct", "krylov")}
         return facts | _picked(item, "method", "tol", "tolerance_met", "ranks", "seconds")
-    outside = item.poles[(item.poles.real >= 0) & (item.poles.imag >= 0)]
+    outside = item.unstable_poles[item.unstable_poles.imag >= 0]
     small = item.polynomial[0].size <= 16
     return {
         "kind": "model",
@@ -45,12 +45,14 @@ def summary(item: DescriptorSystem | FrequencyData | ReducedModel) -> dict[str, 
         "degree": item.degree,
         "error": item.error,
         "stable": item.stable,
+        "stability": item.stability,
         **ports,
         "unstable_poles": outside[:20],
         **{f"P{j}": P.squeeze() for j, P in enumerate(item.polynomial) if small and P.any()},
         **_picked(
             item,
             *("error_measure", "rms_error", "sample_error", "noise", "unconstrained_error"),
-            *("tol", "tolerance_met", "band", "degree_evidence"),
+            *("tol", "tolerance_met", "floor", "band", "searched", "stopped", "advice"),
+            *("degree_evidence", "orders"),
         ),
     }

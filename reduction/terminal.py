@@ -5,6 +5,7 @@ import ctypes
 import io
 import json
 import os
+import signal
 import sys
 import time
 import traceback
@@ -18,6 +19,7 @@ from reduction import parallel
 from reduction.errors import InputError, ReductionWarning, SolverError
 from reduction.provenance import VERSION
 
+INTERRUPTED = 130
 AsJson = Annotated[
     bool, typer.Option("--json", help="Print one JSON object in place of the table.")
 ]
@@ -111,6 +113,26 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     yield log
 
 
+@contextlib.contextmanager
+def deferred_interrupt() -> Iterator[Callable[[], bool]]:
+    """Yield a function that tells whether Ctrl-C was pressed. A second one interrupts at once."""
+    first: list[float] = []
+
+    def note(*_: Any) -> None:
+        # A launcher passes on the signal that its processes have had from the terminal already.
+        if first and time.monotonic() > first[0] + 1:
+            raise KeyboardInterrupt
+        if not first:
+            first.append(time.monotonic())
+            say("Finishing with the best model so far. Press Ctrl-C again to stop at once.")
+
+    before = signal.signal(signal.SIGINT, note)
+    try:
+        yield lambda: bool(first)
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
 def application(name: str, summary: str) -> typer.Typer:
     """Return a command group with --version."""
     app = typer.Typer(
@@ -176,9 +198,9 @@ def run(app: typer.Typer) -> None:
         print("Error: Out of memory. Use a smaller problem or a larger node.", file=sys.stderr)
         _end_all_ranks()
     except SystemExit as exit_:
-        if exit_.code == 130:
+        if exit_.code == INTERRUPTED:
             say("Interrupted. A sweep goes on from its checkpoint if you repeat the command.")
-            _end_all_ranks(130)
+            _end_all_ranks(INTERRUPTED)
         raise
     except Exception:
         traceback.print_exc()

@@ -74,7 +74,7 @@ def finish(item: Any, out: Path, as_json: bool, strict: bool = True) -> None:
     from reduction.summaries import summary
 
     terminal.show({**summary(item), "out": out}, as_json)
-    if strict and not item.metadata.get("tolerance_met", True):
+    if strict and not item.metadata.get("tolerance_met", "stopped" not in item.metadata):
         raise typer.Exit(1)
 
 

@@ -27,7 +27,16 @@ def reduce(
     system: SystemFile,
     out: Annotated[Path, Option(help="The model: .mat or .npz.")],
     band: Band = None,
-    tol: Annotated[float, Option(help="Relative error at every frequency.")] = 1e-6,
+    tol: Annotated[
+        float | None, Option(help="The error at every frequency. Default: 1e-6, without --order.")
+    ] = None,
+    weights: Annotated[
+        str, Option(help="relative to H at each frequency, or absolute: relative to its peak.")
+    ] = "relative",
+    order: Annotated[int | None, Option(help="Find the best model with this many states.")] = None,
+    max_seconds: Annotated[
+        float | None, Option(help="Then save the best model so far, as Ctrl-C does.")
+    ] = None,
     unit: Unit = None,
     observe: Observe = None,
     var: Variables = None,
@@ -42,13 +51,18 @@ def reduce(
         check_output(out, "model", system)
         ends = in_radians(band, unit)
         loaded = reduction.load_system(system, observe=observe, variables=chosen(var))
-    model = reduction.reduce(
-        loaded,
-        tol=tol,
-        band=ends,
-        stable=stable,
-        ranks_per_solve=ranks_per_solve,
-        report=terminal.say,
-    )
-    parallel.on_root(comm, lambda: model.save(out))
+    with terminal.deferred_interrupt() as interrupted:
+        model = reduction.reduce(
+            loaded,
+            tol=tol,
+            band=ends,
+            stable=stable,
+            weights=weights,
+            order=order,
+            max_seconds=max_seconds,
+            ranks_per_solve=ranks_per_solve,
+            report=terminal.say,
+            stop=interrupted,
+        )
+        parallel.on_root(comm, lambda: model.save(out))
     finish(model, out, as_json)

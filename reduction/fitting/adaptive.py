@@ -14,10 +14,10 @@ from reduction.data import FrequencyData, point_text
 from reduction.errors import InputError, check_tolerance, warn
 from reduction.fitting import pole_fit, relocation
 from reduction.fitting.assembly import to_model
-from reduction.fitting.compression import compress
+from reduction.fitting.compression import Truncations
 from reduction.fitting.degree import asymptotic_band, degree_evidence
 from reduction.fitting.pole_fit import PoleFit
-from reduction.fitting.search import MARGIN, Search
+from reduction.fitting.search import Search
 from reduction.model import ReducedModel
 from reduction.samples import (
     Samples,
@@ -29,6 +29,8 @@ from reduction.samples import (
 )
 
 DEFAULT_TOL = 1e-10
+# Fits aim this far below a user's tolerance, which leaves room between the samples.
+_MARGIN = 0.4
 _WORKING_SAMPLES = 1000
 
 
@@ -62,7 +64,7 @@ def fit_adaptively(
     # The least-squares problems grow with the number of inputs, not of outputs.
     transposed = data.shape[1] > data.shape[0]
     samples = replace(samples, H=samples.H.mT) if transposed else samples
-    target = MARGIN * tol if tol else DEFAULT_TOL
+    target = _MARGIN * tol if tol else DEFAULT_TOL
     measure = weights if isinstance(weights, str) else "weighted"
     if weights is None:
         measure = "relative" if tol else _noise_kind(samples, record)
@@ -76,7 +78,7 @@ def fit_adaptively(
     search, shared, method = _find_poles(search, method, order, record)
     shared = _settle_stability(search, shared, order, stable, record)
     held_out = _held_out_errors(search.samples, shared)
-    final = compress(replace(search, samples=samples), shared.poles, order)
+    final = _with_few_states(replace(search, samples=samples), shared.poles, order)
     if stable is not True:
         final = _mark_undamped(final)
     model = to_model(final, transposed)
@@ -239,6 +241,15 @@ def _stable_when_conjugated(search: Search, fit: PoleFit) -> bool:
     mirrored = replace(search.samples, H=search.samples.H.conj())
     other = relocation.refine(mirrored, -fit.poles.conj(), search.degree, 0)
     return search.meets(other) or other.rms < 2 * fit.rms
+
+
+def _with_few_states(search: Search, poles: np.ndarray, order: int | None) -> PoleFit:
+    """Fit the matrices themselves; a column has as many states as poles already."""
+    if search.samples.H.shape[2] == 1:
+        return pole_fit.solve(search.samples, poles, search.degree)
+    options = Truncations(search, poles)
+    best = options.smallest()
+    return best if order is None or best.order <= order else options.of_order(order)
 
 
 def _mark_undamped(fit: PoleFit) -> PoleFit:

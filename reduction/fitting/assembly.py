@@ -6,44 +6,58 @@ import scipy.linalg as la
 from reduction import limits, realization
 from reduction.fitting.pole_fit import PoleFit
 from reduction.model import ReducedModel
-from reduction.realization import Modes, Realization
+from reduction.realization import Realization
+
+# Directions of a block that are this much shorter than the others are rounding.
+_DEPENDENT = 1e-10
+# States with poles on the axis become pivots last, since that exposes them to rounding.
+_RELUCTANCE = 1e-4
 
 
-def _with_exact_decay(system: Realization, vanishing: int) -> Realization:
+def with_exact_decay(system: Realization, vanishing: int) -> Realization:
     """Change coordinates so that the first Markov parameters vanish by the pattern of zeros.
 
-    In modal form they cancel only to rounding, which would take over far above the poles.
-    B, A B, ... become basis vectors in place of as many modal ones; the other modes stay.
+    In modal form they cancel only to rounding, which would take over far above the poles. Each
+    step of elimination leaves the input a few pivot states to drive, which the output does not
+    see and which in turn drive the rest. The other modes stay as they are.
     """
-    E, A, B, C = system
-    r, m = B.shape
-    unit, k = np.abs(A).max(), vanishing * m
-    blocks = [np.linalg.matrix_power(A / unit, j) @ B for j in range(vanishing)]
-    K = np.hstack(blocks)
-    # Measure each mode by what it adds to the output, so that the pivots are those that cancel.
-    seen = np.linalg.norm(C, axis=0)
-    triangle, pivots = la.qr((K * seen[:, None]).T, mode="r", pivoting=True)
-    if k >= r or abs(triangle[k - 1, k - 1]) <= 1e-15 * abs(triangle[0, 0]):
-        return system
-    rest = np.sort(pivots[k:])
-    moved = np.hstack([A @ blocks[-1], A[:, rest]])
-    top = np.linalg.solve(K[pivots[:k]], moved[pivots[:k]])
-    changed = np.hstack(
-        [unit * np.eye(r, k - m, -m), np.vstack([top, moved[rest] - K[rest] @ top])]
-    )
-    return Realization(E, changed, np.eye(r, m), np.hstack([np.zeros((len(C), k)), C[:, rest]]))
+    A, B, C = (np.array(M) for M in system[1:])
+    rest, driving = np.arange(len(A)), (B, np.arange(B.shape[1]))
+    # Measure each state by what it adds to the output, so that the pivots are those that cancel.
+    seen = la.norm(C, axis=0) + 1e-300
+    seen = np.maximum(seen, ((A != 0).T * seen).max(axis=1, initial=0))
+    for _ in range(vanishing):
+        block = driving[0][np.ix_(rest, driving[1])]
+        weighted = block * seen[rest, None]
+        lengths = la.norm(weighted, axis=0)
+        if not lengths.any():
+            break
+        weighted = weighted / np.where(lengths > 0, lengths, 1)
+        values, axes = la.svd(weighted, full_matrices=False)[1:]
+        span = weighted @ axes[values > _DEPENDENT * values[0]].T
+        shy = np.where(np.diag(system.A)[rest] == 0, _RELUCTANCE, 1)
+        at = la.qr((span * shy[:, None]).T, mode="r", pivoting=True)[1][: span.shape[1]]
+        if len(at) == len(rest):
+            break
+        span /= seen[rest, None]
+        L = np.linalg.solve(span[at].T, np.delete(span, at, axis=0).T).T
+        pivots, rest = rest[at], np.delete(rest, at)
+        A[rest] -= L @ A[pivots]
+        A[:, pivots] += A[:, rest] @ L
+        C[:, pivots] = driving[0][np.ix_(rest, driving[1])] = 0
+        driving = A, pivots
+    return Realization(system.E, A, B, C)
 
 
-def to_model(fit: PoleFit, transposed: bool = False, extra: Modes | None = None) -> ReducedModel:
-    """Realise a fit plus `extra`, or the transpose of that."""
-    poles, left, right = fit.modes if extra is None else Modes.joined([fit.modes, extra])
+def to_model(fit: PoleFit, transposed: bool = False) -> ReducedModel:
+    """Realise a fit, or its transpose."""
+    poles, left, right = fit.modes
     limits.check_memory(300.0 * len(poles) ** 2, "A dense model this large", "Loosen --tol.")
     # Equal norms in B and C keep the states well scaled.
     balance = np.sqrt(np.linalg.norm(left, axis=0) / np.linalg.norm(right, axis=1))
     balance[balance == 0] = 1
     system = realization.modal(poles, left / balance, right * balance[:, None])
-    if fit.degree < -1 and fit.order:
-        system = _with_exact_decay(system, -fit.degree - 1)
+    system = with_exact_decay(system, -fit.degree - 1)
     if transposed:
         return ReducedModel(system.transposed(), fit.polynomial.mT)
     return ReducedModel(system, fit.polynomial)

@@ -1,154 +1,154 @@
-"""Few states for several inputs and outputs: models whose residues have rank one.
+"""From shared poles to few states: models whose residues have rank one.
 
-Shared poles with full residues take min(p, m) states each. Two things remove the excess:
-dropping small singular values of the residues, and a balanced truncation done on samples.
+Shared poles with full residues take min(p, m) states each, and a fit on a grid has more poles
+than its error needs. Two things remove the excess: dropping the weakest terms of the residues'
+SVDs, and balanced truncation. Both only propose poles and directions, for a new least-squares fit.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, cached_property
 
 import numpy as np
 import scipy.linalg as la
 
 from reduction import realization
+from reduction.arrays import EPS
 from reduction.fitting import pole_fit, relocation
 from reduction.fitting.pole_fit import PoleFit
 from reduction.fitting.search import Search
-from reduction.methods.loewner import LoewnerQuadruple, side
-from reduction.realization import rank_one_terms
-from reduction.samples import Samples
+from reduction.realization import Modes
+from reduction.samples import Samples, stacked
 
-
-class BalancedLoewner:
-    """The SVD of a Loewner matrix whose rows and columns carry quadrature and error weights.
-
-    That matrix is a product of factors of frequency-weighted Gramians, so truncating it is a
-    balanced truncation (Gosea, Gugercin and Beattie 2022), here for the weighted error.
-
-    Parameters
-    ----------
-    samples
-        With the weights of the whole function, if a part of it has been taken out.
-    degree
-        That of the samples. Where it is not negative, they are divided by a power of
-        s + a first, and the poles which that adds are left out.
-    """
-
-    def __init__(self, samples: Samples, degree: int = -1) -> None:
-        s, self._added = samples.s, -2.3 * abs(samples.s[-1]) if degree >= 0 else np.nan
-        divisor = (1 - s / self._added) ** (degree + 1) if degree >= 0 else np.ones(len(s))
-        G = samples.H / divisor[:, None, None]
-        factors = np.sqrt(np.abs(np.gradient(s) * divisor) * samples.weights)[:, None, None]
-        sides = (
-            side(s[k::2], F[k::2], factors[k::2] * np.eye(F.shape[1]))
-            for k, F in enumerate((G, G.mT))
-        )
-        quadruple = LoewnerQuadruple.from_sides(*sides).to_real()
-        Y, self.values, X = la.svd(quadruple.L, full_matrices=False, check_finite=False)
-        root = np.sqrt(self.values[self.values > 1e-15 * self.values[0]])[:, None]
-        Y, X = Y.T[: len(root)] / root, X[: len(root)] / root
-        self._A, self._B = Y @ quadruple.Ls @ X.T, Y @ quadruple.V
-        self.rank = len(root)
-
-    def order_for(self, tol: float) -> int:
-        """Return the number of singular values above `tol`."""
-        return min(self.rank, int((self.values > tol).sum()))
-
-    def modes(self, order: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the poles and the right factors of the residues of a truncation."""
-        if not order:
-            return np.empty(0, complex), np.empty((0, self._B.shape[1]))
-        poles, left = la.eig(self._A[:order, :order].T, check_finite=False)
-        upper = (poles.imag >= 0) & ~np.isclose(poles, self._added, rtol=1e-4, atol=0)
-        right = left[:, upper].T @ self._B[:order]
-        return poles[upper], right / (np.linalg.norm(right, axis=1, keepdims=True) + 1e-300)
-
-    def fit(self, search: Search, order: int) -> PoleFit:
-        """Fit the search's samples with a truncation's modes, unstable only where needed."""
-        poles, right = self.modes(order)
-        samples, outside = search.samples, poles.real >= 0
-        stable = pole_fit.solve(samples, relocation.reflected(poles, outside), search.degree, right)
-        if search.meets(stable) or not outside.any() or search.unstable == 0:
-            return stable
-        free = pole_fit.solve(samples, poles, search.degree, right)
-        if not search.meets(free) and free.rms > stable.rms / 2:
-            return stable
-        weak = outside & (contributions(free) < 1e3 * max(search.tol, free.rms))
-        if not weak.any():
-            return free
-        fewer = pole_fit.solve(samples, relocation.reflected(poles, weak), search.degree, right)
-        return fewer if search.meets(fewer) or not search.meets(free) else free
+# Terms and Hankel values this far below the error that is allowed do not affect the choice.
+_NEGLIGIBLE = 1e-3
+# No truncation is expected to pass that drops a Hankel value this far above that error.
+_INDISPENSABLE = 10.0
+# Fits whose cross-validation scores differ by less than this are equally good.
+_SAME_COST = 1e-3
 
 
 def _reach(samples: Samples, poles: np.ndarray) -> np.ndarray:
     return (samples.weights[:, None] / np.abs(samples.s[:, None] - poles)).max(axis=0, initial=0)
 
 
-def contributions(fit: PoleFit) -> np.ndarray:
-    """Return the largest weighted size of each term of a fit, over its samples."""
-    return np.linalg.norm(fit.left, axis=0) * _reach(fit.samples, fit.poles)
+def strengths(samples: Samples, modes: Modes) -> np.ndarray:
+    """Return the largest weighted size of each term, over the samples."""
+    sizes = np.linalg.norm(modes.left, axis=0) * np.linalg.norm(modes.right, axis=1)
+    return sizes * _reach(samples, modes.poles)
 
 
-def bisect(
-    fit_at: Callable[[int], PoleFit],
-    passes: Callable[[PoleFit], bool],
-    low: int,
-    high: int,
-    steps: int,
-) -> PoleFit | None:
-    """Return the smallest passing fit that a bisection of (low, high) comes upon."""
-    best = None
-    for _ in range(steps):
-        if high - low < 2:
-            break
-        middle = (low + high) // 2
-        fit = fit_at(middle)
-        if passes(fit):
-            best, high = fit, middle
-        else:
-            low = middle
-    return best
+class Balanced:
+    """Balanced truncation, with Gramians that are sums over samples under their error weights.
 
-
-def compress(search: Search, poles: np.ndarray, states: int | None = None) -> PoleFit:
-    """Fit matrix-valued samples with the given shared poles and as few states as is no worse.
-
-    With `states`, return the best fit with that many at most.
+    With equal weights and dense samples it is the classical method (Gosea, Gugercin and Beattie
+    2022); with others it is weighted in frequency.
     """
-    samples, degree = search.samples, search.degree
-    p, m = samples.H.shape[1:]
-    if m == 1:
-        return pole_fit.solve(samples, poles, degree)
-    shared = pole_fit.solve(replace(samples, H=samples.H.reshape(-1, p * m, 1)), poles, degree)
-    repeated, left, right = rank_one_terms(shared.poles, shared.left.T.reshape(-1, p, m), 0.0)
-    ranking = np.argsort(-np.linalg.norm(left, axis=0) * _reach(samples, repeated))
 
-    def strongest(count: int) -> PoleFit:
-        return pole_fit.solve(samples, repeated[ranking[:count]], degree, right[ranking[:count]])
+    def __init__(self, samples: Samples, modes: Modes, degree: int) -> None:
+        poles, left, right = modes
+        # The Gramians know nothing of the cancellation that makes H fall faster than 1 / s.
+        beyond = np.maximum(np.abs(samples.s) / np.abs(poles).max(), 1) ** min(degree + 1, 0)
+        factors = np.sqrt(np.abs(np.gradient(samples.s)) * samples.weights * beyond / np.pi)
+        distinct, which = np.unique(poles, return_inverse=True)
+        R = np.linalg.qr(stacked(factors[:, None] * pole_fit.states(samples.s, distinct)), mode="r")
+        # The states of a pole that several terms share are the same functions.
+        widths = 1 + (distinct.imag > 0)
+        columns = (np.cumsum(widths) - widths)[which, None] + np.arange(2)
+        R, width = R[:, columns[np.arange(2) < widths[which, None]]], widths[which]
 
-    full = strongest(len(ranking))
+        def root(factors: np.ndarray) -> np.ndarray:
+            return np.linalg.qr(np.vstack(pole_fit.turned(R, poles, factors)), mode="r")
 
-    def passes(fit: PoleFit) -> bool:
-        return search.meets(fit) or (not search.meets(full) and fit.cost <= full.cost + 1e-3)
+        # An output's row holds 2 Re c and -2 Im c, where an input's column holds Re b and Im b.
+        signs = np.where(np.diff(np.repeat(np.arange(len(poles)), width), prepend=-1), 1, -1)
+        reached, seen = root(right), root(left.T * width[:, None]) * signs
+        U, values, Vh = la.svd(seen @ reached.T, full_matrices=False, check_finite=False)
+        self.values = values[values > EPS * values[0]]
+        scale = np.sqrt(self.values)[:, None]
+        W, V = U.T[: len(scale)] @ seen / scale, Vh[: len(scale)] @ reached / scale
+        _, A, B, _ = realization.modal(*modes)
+        self._A, self._B = W @ A @ V.T, W @ B
 
-    best = bisect(strongest, passes, len(poles) - 1, len(ranking), 7) or full
-    if (states is None and len(best.poles) <= len(poles)) or not best.order:
-        return best
-    few = samples.thinned(max(1500 // p, 2 * best.order // m))
-    proper = full(few.s) - realization.polynomial_values(full.polynomial, few.s)
-    balanced = BalancedLoewner(replace(few, H=proper))
-    bounded = replace(search, unstable=None if full.unstable else 0)
-    if states is not None:
-        if best.order <= states:
+    def modes(self, order: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the poles and the right factors of the residues of a truncation."""
+        poles, left = la.eig(self._A[:order, :order].T, check_finite=False)
+        right = left[:, poles.imag >= 0].T @ self._B[:order]
+        return poles[poles.imag >= 0], right / (la.norm(right, axis=1, keepdims=True) + 1e-300)
+
+
+class Truncations:
+    """The fits of matrix-valued samples that have fewer states than the given shared poles."""
+
+    def __init__(self, search: Search, poles: np.ndarray) -> None:
+        self.search, samples = search, search.samples
+        p, m = samples.H.shape[1:]
+        column = replace(samples, H=samples.H.reshape(-1, p * m, 1))
+        self._shared = shared = pole_fit.solve(column, poles, search.degree)
+        self._level = max(search.tol, shared.rms)
+        terms = Modes(*realization.rank_one_terms(shared.poles, shared.left.T.reshape(-1, p, m), 0))
+        sizes = strengths(samples, terms)
+        self._terms = terms.select(np.argsort(-sizes)[: (sizes > _NEGLIGIBLE * self._level).sum()])
+        self._orders = np.cumsum(1 + (self._terms.poles.imag > 0))
+        self.most = pole_fit.order_of(self._terms.poles)
+
+    @cached_property
+    def _balanced(self) -> Balanced:
+        return Balanced(self.search.samples, self._terms, self.search.degree)
+
+    def orders_at(self, levels: np.ndarray) -> np.ndarray:
+        """Return how many Hankel values exceed each level."""
+        values = self._balanced.values if self.most else np.empty(0)
+        return (values > levels[:, None]).sum(axis=1)
+
+    def strongest(self, order: int) -> PoleFit:
+        """Fit with the strongest terms that have at most `order` states."""
+        poles, _, right = self._terms.select(self._orders <= order)
+        return pole_fit.solve(self.search.samples, poles, self.search.degree, right)
+
+    def balanced(self, order: int) -> PoleFit:
+        """Fit with a balanced truncation's modes, of which no more are unstable than were."""
+        if not order or not self.most:
+            return self.strongest(0)
+        poles, right = self._balanced.modes(order)
+        outside, needed = poles.real >= 0, self._terms.poles[self._terms.poles.real >= 0]
+        if outside.any():
+            distances = np.abs(poles[outside, None] - needed)
+            outside[np.flatnonzero(outside)[distances.argmin(axis=0)]] = False
+        poles = relocation.reflected(poles, outside)
+        return pole_fit.solve(self.search.samples, poles, self.search.degree, right)
+
+    def of_order(self, order: int) -> PoleFit:
+        """Return the better fit with at most `order` states."""
+        return min(self.balanced(order), self.strongest(order), key=lambda fit: fit.rms)
+
+    def smallest(self, polish: Callable[[PoleFit], PoleFit] = lambda fit: fit) -> PoleFit:
+        """Return the smallest fit found that meets the tolerance, or is no worse than all terms."""
+        search = self.search
+
+        def passes(fit: PoleFit) -> bool:
+            if search.exact or search.meets(self._shared):
+                return search.meets(fit)
+            return fit.cost <= whole().cost + _SAME_COST
+
+        def bisect(fit_at: Callable[[int], PoleFit], low: int, high: int) -> PoleFit | None:
+            best, order = None, high
+            while order > low and not (best and search.halted()):
+                if passes(fit := polish(fit_at(order))):
+                    best, high = fit, min(order, fit.order)
+                else:
+                    low = order
+                order = (low + high) // 2
             return best
-        sizes = np.cumsum(1 + (repeated[ranking].imag > 0))
-        options = (
-            strongest(int((sizes <= states).sum())),
-            balanced.fit(bounded, min(states, balanced.rank)),
-        )
-        return min(options, key=lambda fit: fit.rms)
-    high = min(best.order, balanced.rank + 1)
-    return (
-        bisect(lambda order: balanced.fit(bounded, order), passes, shared.order // 2, high, 7)
-        or best
-    )
+
+        whole = cache(lambda: self.strongest(self.most))
+        if not self.most:
+            return whole()
+        needed, high = self.orders_at(
+            self._level * np.array([_INDISPENSABLE, _NEGLIGIBLE])
+        ).tolist()
+        low = needed - 1
+        best = bisect(self.balanced, low, high)
+        if best and search.halted():
+            return best
+        return bisect(self.strongest, low, best.order - 1 if best else self.most) or best or whole()

@@ -8,6 +8,7 @@ below -1 is a set of linear constraints: the first Markov parameters vanish.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.linalg as la
@@ -16,6 +17,8 @@ from reduction import arrays, limits, realization
 from reduction.methods.barycentric import complement
 from reduction.samples import Samples, stacked
 
+# From this many unknowns on, pivoting makes a QR factorisation several times slower.
+_BLOCKED = 60
 # Each parameter costs twice what it would in Akaike's criterion: poles hunt for noise.
 _PENALTY = 2.0
 
@@ -25,33 +28,49 @@ def order_of(poles: np.ndarray) -> int:
     return len(poles) + int((poles.imag > 0).sum())
 
 
-def states(s: np.ndarray, poles: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Return (sI - A)^-1 B of the real modal form, transposed: shape (N, m, order)."""
+def _columns(poles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return which poles are pairs, and the first state of each."""
     paired = poles.imag > 0
-    first = np.cumsum(1 + paired) - 1 - paired
-    own = right.T / (s[:, None] - poles)[:, None]
-    mirrored = right.T.conj() / (s[:, None] - poles.conj())[:, None]
-    result = np.empty((len(s), right.shape[1], order_of(poles)), complex)
-    result[..., first] = (own + mirrored) / 2
-    result[..., first[paired] + 1] = (own - mirrored)[..., paired] / 2j
-    return result
+    return paired, np.cumsum(1 + paired) - 1 - paired
 
 
-def _decaying_states(
-    s: np.ndarray, poles: np.ndarray, right: np.ndarray, degree: int
-) -> np.ndarray:
-    """Like `states`, but free of the terms that vanishing Markov parameters would cancel.
+def states(s: np.ndarray, poles: np.ndarray, gains: Any = 1) -> np.ndarray:
+    """Return the states of the real modal form of gains / (s - poles), shape (N, order)."""
+    paired, first = _columns(poles)
+    own, mirrored = gains / (s[:, None] - poles), np.conj(gains) / (s[:, None] - poles.conj())
+    parts = np.stack([(own + mirrored) / 2, (own - mirrored) / 2j], axis=2)
+    return parts.reshape(len(s), -1)[:, np.column_stack([first >= 0, paired]).ravel()]
 
-    If C A^i B = 0 for i < j, then C (sI - A)^-1 B = C (sI - A)^-1 A^j B / s^j. Each point takes
-    the j with the smallest terms.
+
+def turned(matrix: np.ndarray, poles: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """From columns that are linear in the `states`, make those for each column of `right`.
+
+    The result has the shape (m, rows, order).
     """
-    best = states(s, poles, right)
-    for j in range(1, -degree):
-        with np.errstate(all="ignore"):
-            other = states(s, poles, right * poles[:, None] ** j) / s[:, None, None] ** j
-            smaller = np.abs(s) > np.abs(poles).max(initial=0)
-        best[smaller] = other[smaller]
-    return best
+    paired, first = _columns(poles)
+    z = (matrix[:, first] + 1j * paired * matrix[:, first + paired]) * right.T[:, None]
+    parts = np.stack([z.real, z.imag], axis=3).reshape(*z.shape[:2], -1)
+    return parts[..., np.column_stack([first >= 0, paired]).ravel()]
+
+
+def _basis(s: np.ndarray, poles: np.ndarray, degree: int) -> np.ndarray:
+    """Return the states and the powers of s, free of what vanishing Markov parameters cancel.
+
+    If C A^i B = 0 for i < j, then C (sI - A)^-1 B = C (sI - A)^-1 A^j B / s^j, whose terms are
+    the smaller ones beyond the poles.
+    """
+    basis = states(s, poles)
+    if (j := -degree - 1) > 0:
+        beyond = np.abs(s) > np.abs(poles).max(initial=0)
+        basis[beyond] = states(s[beyond], poles, poles**j) / s[beyond, None] ** j
+    return np.hstack([basis, s[:, None] ** np.arange(degree + 1)])
+
+
+def _for_each_input(matrix: np.ndarray, poles: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Turn columns for the `_basis` into columns for a fit's coefficients, (m, rows, columns)."""
+    m, powers = right.shape[1], matrix[:, order_of(poles) :]
+    spread = np.einsum("rj,ik->irjk", powers, np.eye(m)).reshape(m, len(matrix), -1)
+    return np.concatenate([turned(matrix, poles, right), spread], axis=2)
 
 
 def markov_vectors(poles: np.ndarray, right: np.ndarray, degree: int) -> np.ndarray:
@@ -77,25 +96,29 @@ class Design:
         return (solution if self.free is None else self.free @ solution) / self.scale[:, None]
 
 
-def _basis(s: np.ndarray, poles: np.ndarray, right: np.ndarray, degree: int) -> np.ndarray:
-    m = right.shape[1]
-    powers = [s[:, None, None] ** j * np.eye(m) for j in range(degree + 1)]
-    return np.concatenate([_decaying_states(s, poles, right, degree), *powers], axis=2)
-
-
-def design(samples: Samples, poles: np.ndarray, right: np.ndarray, degree: int) -> Design:
-    """Set up the least-squares problem, with columns of unit length."""
-    size = 64.0 * len(samples) * right.shape[1] * order_of(poles)
+def _weighted_basis(samples: Samples, poles: np.ndarray, degree: int) -> np.ndarray:
+    size = 128.0 * len(samples) * order_of(poles)
     limits.check_memory(size, f"A fit of order {order_of(poles)}", "Use fewer samples.")
-    basis = samples.weights[:, None, None] * _basis(samples.s, poles, right, degree)
-    matrix = stacked(basis.reshape(len(samples) * right.shape[1], -1))
-    scale = np.hypot.reduce(matrix, axis=0) if degree > 4 else np.linalg.norm(matrix, axis=0)
-    scale[scale == 0] = 1
-    matrix /= scale
+    return stacked(samples.weights[:, None] * _basis(samples.s, poles, degree))
+
+
+def _lengths(matrix: np.ndarray) -> np.ndarray:
+    largest = np.abs(matrix).max(axis=0, initial=0) + 1e-300
+    return largest * np.maximum(np.linalg.norm(matrix / largest, axis=0), 1)
+
+
+def _constrained(matrix: np.ndarray, poles: np.ndarray, right: np.ndarray, degree: int) -> Design:
+    scale = _lengths(matrix)
     if degree >= -1 or not len(poles):
-        return Design(matrix, scale, None)
+        return Design(matrix / scale, scale, None)
     free = complement(markov_vectors(poles, right, degree) / scale[:, None])
-    return Design(matrix @ free, scale, free)
+    return Design(matrix / scale @ free, scale, free)
+
+
+def design(samples: Samples, poles: np.ndarray, degree: int) -> Design:
+    """Set up the least-squares problem for one column, with columns of unit length."""
+    ones = np.ones((len(poles), 1))
+    return _constrained(_weighted_basis(samples, poles, degree), poles, ones, degree)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,9 +135,16 @@ class PoleFit:
 
     def __call__(self, s: np.ndarray) -> np.ndarray:
         """Return the values, shape (N, p, m)."""
-        chunks = np.array_split(s, 1 + len(s) * self.right.size // 2**21)
-        bases = (_basis(chunk, self.poles, self.right, self.degree) for chunk in chunks)
-        return np.concatenate([(basis @ self.coefficients).mT for basis in bases])
+        chunks = np.array_split(s, 1 + len(s) * len(self.poles) // 2**18)
+        bases = (_basis(chunk, self.poles, self.degree) for chunk in chunks)
+        return np.concatenate([np.tensordot(basis, self._entries, 1) for basis in bases])
+
+    @cached_property
+    def _entries(self) -> np.ndarray:
+        """The matrix that multiplies each function of the `_basis`."""
+        identity = np.eye(self.order + max(self.degree + 1, 0))
+        mixed = _for_each_input(identity, self.poles, self.right) @ self.coefficients
+        return mixed.transpose(1, 2, 0)
 
     @property
     def order(self) -> int:
@@ -124,8 +154,7 @@ class PoleFit:
     @property
     def left(self) -> np.ndarray:
         """The columns c_j, shape (p, poles)."""
-        paired = self.poles.imag > 0
-        first = np.cumsum(1 + paired) - 1 - paired
+        paired, first = _columns(self.poles)
         left = self.coefficients[first].astype(complex)
         left[paired] = (left[paired] - 1j * self.coefficients[first[paired] + 1]) / 2
         return left.T
@@ -188,12 +217,6 @@ def generalised_error(rms: float, parameters: int, equations: int) -> float:
     return float(np.log(max(rms, 1e-15)) + _PENALTY * parameters / spare) if spare > 0 else np.inf
 
 
-def targets(samples: Samples) -> np.ndarray:
-    """Return the right-hand sides that go with a `Design`."""
-    weighted = samples.weights[:, None, None] * samples.H.mT
-    return stacked(weighted.reshape(-1, samples.H.shape[1]))
-
-
 def off_the_samples(poles: np.ndarray, s: np.ndarray) -> np.ndarray:
     """Move a pole that has landed exactly on a sample point a little to the left."""
     hit = np.isin(poles, s)
@@ -206,21 +229,26 @@ def solve(
     """Find the coefficients for given poles. Without `right`, H must be one column."""
     poles = off_the_samples(np.asarray(poles, complex), samples.s)
     right = np.ones((len(poles), 1)) if right is None else right
-    problem, b = design(samples, poles, right, degree), targets(samples)
-    solution = np.zeros((0, b.shape[1]))
-    if len(problem.matrix) >= problem.matrix.shape[1] > 500:
-        # Pivoting would make the QR factorisation several times slower at this size.
-        projected, R = la.qr_multiply(problem.matrix, b.T, "right", overwrite_a=True)
-        solution = la.lstsq(R, projected.T, cond=1e-15, lapack_driver="gelsy")[0]
-    elif problem.matrix.shape[1]:
+    p, m = samples.H.shape[1:]
+    matrix = _weighted_basis(samples, poles, degree)
+    b = stacked(samples.weights[:, None] * samples.H.reshape(len(samples), -1))
+    if len(matrix) > matrix.shape[1] > _BLOCKED // m:
+        # All inputs share these functions, so one factorisation shrinks the problem for all.
+        projected, matrix = la.qr_multiply(matrix, b.T, "right", overwrite_a=True)
+        b = projected.T
+    b = b.reshape(len(b), p, m).transpose(2, 0, 1).reshape(-1, p)
+    matrix = _for_each_input(matrix, poles, right).reshape(len(b), -1)
+    problem = _constrained(matrix, poles, right, degree)
+    solution = np.zeros((0, p))
+    if problem.matrix.shape[1]:
         solution = la.lstsq(problem.matrix, b, cond=1e-15, lapack_driver="gelsy")[0]
     rounding = 10 * arrays.EPS * float(np.linalg.norm(solution)) / np.sqrt(len(samples))
     return PoleFit(samples, poles, right, degree, problem.coefficients(solution), rounding)
 
 
 def importance(fit: PoleFit) -> np.ndarray:
-    """Return how much the squared misfit would grow if each pole alone were left out."""
-    problem = design(fit.samples, fit.poles, fit.right, max(fit.degree, -1))
+    """Return how much the squared misfit would grow if each pole of a column were left out."""
+    problem = design(fit.samples, fit.poles, max(fit.degree, -1))
     size = problem.matrix.shape[1]
     # A trace of damping keeps nearly dependent columns from looking indispensable.
     R = np.linalg.qr(np.vstack([problem.matrix, 1e-15 * np.eye(size)]), mode="r")

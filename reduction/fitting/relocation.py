@@ -1,5 +1,6 @@
 """Moving poles by relaxed vector fitting (Gustavsen 2006; Deschrijver et al. 2008)."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +14,8 @@ from reduction.samples import Samples, stacked
 def _step(samples: Samples, poles: np.ndarray, degree: int) -> np.ndarray:
     """Return the zeros of the sigma for which sigma H is best fitted with the present poles."""
     ones = np.ones((len(poles), 1))
-    Q = np.linalg.qr(pole_fit.design(samples, poles, ones, degree).matrix)[0]
-    sigma = np.column_stack([pole_fit.states(samples.s, poles, ones)[:, 0], np.ones(len(samples))])
+    Q = np.linalg.qr(pole_fit.design(samples, poles, degree).matrix)[0]
+    sigma = np.column_stack([pole_fit.states(samples.s, poles), np.ones(len(samples))])
     weighted = samples.weights[:, None] * samples.H[:, :, 0]
     size = np.linalg.norm(weighted, axis=1)
     scale = np.linalg.norm(size[:, None] * sigma, axis=0)
@@ -55,16 +56,25 @@ def restrain(samples: Samples, poles: np.ndarray, degree: int, unstable: int | N
 
 
 def refine(
-    samples: Samples, poles: np.ndarray, degree: int, unstable: int | None, steps: int = 8
+    samples: Samples,
+    poles: np.ndarray,
+    degree: int,
+    unstable: int | None,
+    steps: int = 8,
+    guide: Samples | None = None,
+    done: Callable[[PoleFit], bool] = lambda fit: False,
 ) -> PoleFit:
     """Relocate poles until the misfit stalls, and return the best fit on the way.
 
-    At most `unstable` poles or pairs may stay in the right half-plane; None allows all.
+    At most `unstable` poles or pairs may stay in the right half-plane; None allows all. The
+    poles follow `guide`, if fewer functions stand in for the samples' own.
     """
     best = fit = restrain(samples, poles, degree, unstable)
     stalled = 0
     for _ in range(steps if len(poles) else 0):
-        moved = _step(samples, fit.poles, degree)
+        if done(best):
+            break
+        moved = _step(guide or samples, fit.poles, degree)
         if pole_fit.order_of(moved) != fit.order or not np.isfinite(moved).all():
             break
         fit = restrain(samples, moved, degree, unstable)

@@ -1,7 +1,8 @@
 """The search for the smallest adequate set of poles: grow, prune, and stabilise."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,21 +11,32 @@ from reduction.fitting.pole_fit import PoleFit
 from reduction.samples import Samples, peaks
 
 MOST_POLES = 600
-# Fits aim this far below a user's tolerance, which leaves room between the samples.
-MARGIN = 0.4
+# Accurate samples show their poles in this many random mixtures of their entries.
+_MIXTURES = 3
+# New poles differ by this fraction even if they are placed at one peak.
+_APART = 0.013
+# Above this order, pruning tries only the least important pole.
+_COSTLY_ORDER = 100
 
 
 @dataclass(frozen=True)
 class Search:
     """One search. A fit that meets `tol` is judged by its size, any other by cross-validation.
 
-    At most `unstable` poles or pairs may lie in the right half-plane; None allows all.
+    At most `unstable` poles or pairs may lie in the right half-plane; None allows all. Samples
+    that are `exact` have no noise to average out. Once `halted`, loops return what they have.
     """
 
     samples: Samples
     degree: int
     tol: float
     unstable: int | None = None
+    exact: bool = False
+    halted: Callable[[], bool] = lambda: False
+
+    @cached_property
+    def _guide(self) -> Samples:
+        return self.samples.as_column(_MIXTURES) if self.exact else self.samples
 
     def meets(self, fit: PoleFit) -> bool:
         """Whether the fit is within the tolerance at every sample."""
@@ -38,13 +50,21 @@ class Search:
         """Relocate poles, after adding what a negative degree needs."""
         while pole_fit.order_of(poles) < -self.degree:
             poles = np.append(poles, -abs(self.samples.s[-1]) * (1 + len(poles)))
-        return relocation.refine(self.samples, poles, self.degree, self.unstable, steps)
+        return relocation.refine(
+            self.samples,
+            poles,
+            self.degree,
+            self.unstable,
+            steps,
+            self._guide,
+            lambda fit: self.halted() or (self.exact and self.meets(fit)),
+        )
 
     @property
     def most(self) -> int:
         """The most poles that the samples can determine."""
-        q = self.samples.H.shape[1]
-        room = 0.9 * self.samples.equations - q * (self.degree + 1)
+        q = self._guide.H.shape[1]
+        room = 0.9 * self._guide.equations - q * (self.degree + 1)
         return int(min(MOST_POLES, room / (q + 1), 1.8 * len(self.samples) - self.degree - 1))
 
     def start(self) -> PoleFit:
@@ -58,18 +78,18 @@ class Search:
         s = np.abs(self.samples.s)
         s = np.maximum(s, s[s > 0].min() / 2)
         at = np.resize(peaks(fit.errors, count), (count + 1) // 2)
-        apart = 1 + 0.013 * np.arange(1, len(at) + 1)
+        apart = 1 + _APART * np.arange(1, len(at) + 1)
         new = -np.minimum(2 * np.gradient(s)[at], s[at] / 2) * apart + 1j * s[at]
         if count % 2:
             new[-1] = -abs(new[-1])
         return np.concatenate([fit.poles, new])
 
-    def grow(self, fit: PoleFit) -> PoleFit:
+    def grow(self, fit: PoleFit, steps: int = 8) -> PoleFit:
         """Add poles until the tolerance is met or more of them stop paying."""
         best, patience = fit, 3
-        while not self.meets(best) and patience and fit.order < self.most:
+        while not self.meets(best) and patience and fit.order < self.most and not self.halted():
             count = min(2 + 2 * (fit.order // 16), self.most - fit.order)
-            fit = self.refine(self.enlarged(fit, count))
+            fit = self.refine(self.enlarged(fit, count), steps)
             patience -= 1
             if self.rank(fit) < self.rank(best):
                 best, patience = fit, 3
@@ -81,7 +101,7 @@ class Search:
         if batch > 1:
             yield np.delete(fit.poles, order[:batch])
             return
-        tries = order[: 3 if fit.order < 100 else 1]
+        tries = order[: 3 if fit.order < _COSTLY_ORDER else 1]
         yield from (np.delete(fit.poles, k) for k in tries)
         yield from self.one_fewer(fit, order)
 
@@ -96,7 +116,7 @@ class Search:
     def prune(self, fit: PoleFit) -> PoleFit:
         """Take out poles, the least important first, for as long as that is better."""
         batch = max(1, len(fit.poles) // 8)
-        while len(fit.poles):
+        while len(fit.poles) and not self.halted():
             for poles in self.smaller(fit, min(batch, len(fit.poles))):
                 if pole_fit.order_of(poles) < -self.degree:
                     continue
@@ -109,6 +129,20 @@ class Search:
                 if batch == 1:
                     break
                 batch //= 2
+        return fit
+
+    def without_strays(self, fit: PoleFit) -> PoleFit:
+        """Take out the outermost poles, while the fit still meets the tolerance.
+
+        They are left over from growing it, and stand in for a polynomial or a constant.
+        """
+        for outermost in (np.argmax, np.argmin):
+            while len(fit.poles) and self.meets(fit):
+                poles = np.delete(fit.poles, outermost(np.abs(fit.poles)))
+                other = self.refine(poles, 3)
+                if other.order >= fit.order or not self.meets(other):
+                    break
+                fit = other
         return fit
 
     def best(self, poles: np.ndarray | None = None) -> PoleFit:
@@ -128,6 +162,29 @@ class Search:
                 options = iter([np.delete(fit.poles, ranking[: max(1, (fit.order - order) // 6)])])
             fit = min((self.refine(poles) for poles in options), key=lambda other: other.rms)
         return self.refine(fit.poles, 20)
+
+    def levelled(self, fit: PoleFit, steps: int) -> PoleFit:
+        """Lower the largest error, by Lawson's reweighting, until it meets the tolerance.
+
+        The poles of a column move too. With a tolerance of zero, all steps are taken.
+        """
+        samples, best = fit.samples, fit
+        shares = np.full(len(samples), 1 / len(samples))
+        for _ in range(steps):
+            # Any weighted mean of the best squared errors bounds the largest from below.
+            hopeless = shares @ fit.errors**2 > self.tol**2 > 0
+            if self.meets(best) or hopeless or self.halted() or not fit.errors.any():
+                break
+            shares = shares * (fit.errors + fit.errors.max() / 100)
+            shares /= shares.sum()
+            weighted = replace(samples, weights=samples.weights * np.sqrt(shares / shares.max()))
+            if samples.H.shape[2] == 1:
+                fit = relocation.refine(weighted, fit.poles, self.degree, self.unstable, 1)
+            else:
+                fit = pole_fit.solve(weighted, fit.poles, self.degree, fit.right)
+            fit = replace(fit, samples=samples)
+            best = min(best, fit, key=lambda other: other.errors.max())
+        return best
 
     def stabilised(self, fit: PoleFit, order: int | None = None) -> PoleFit:
         """Return the fit with the fewest unstable poles that is about as good as `fit`."""

@@ -117,9 +117,10 @@ def _model(container: Container) -> ReducedModel:
         P = P.reshape(-1, *D.shape)
         fields = {name: metadata.pop(name) for name in ("method", "degree", "error")}
         del metadata["stable"]
+        metadata.pop("stability", None)
         proper = Realization(E[:r, :r], A[:r, :r], B[:r], C[:, :r])
         model = ReducedModel(proper, P, metadata=metadata, **fields)
-    if not all(np.array_equal(getattr(model, name), stored[name]) for name in "EABCD"):
+    if not all(map(np.array_equal, (model.E, model.A, model.B, model.C, model.D), (E, A, B, C, D))):
         raise InputError("E, A, B, C and D disagree with 'order' and 'P'. The file is damaged.")
     return model
 

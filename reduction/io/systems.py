@@ -14,7 +14,10 @@ from reduction.errors import InputError, check_choice, suggestion
 from reduction.io.containers import Container, Notes
 from reduction.system import DescriptorSystem
 
-ROLES = ("E", "A", "B", "B1", "B2", "C", "Cp", "Cv", "Cf", "D", "M", "K", "damping")
+ROLES = ("E", "A", "B", "B1", "B2", "C", "Cp", "Cv", "Cf", "D", "M", "K", "damping", "Ts")
+_SAMPLING_TIME = re.compile(
+    r"t_?s|d_?t|t_?samp(le)?|sampl(e|ing)_?(time|period)|is_?discrete", re.I
+)
 
 
 def _parts(name: str) -> tuple[str, str]:
@@ -94,6 +97,22 @@ class _Roles:
         if (name := self.name(role)) is not None:
             self.used[role] = name
         return self.peek(role)
+
+    def check_continuous(self) -> None:
+        """Refuse a system that comes with a sampling time. Zero stands for continuous time."""
+        names = [
+            name
+            for name in self.variables
+            if _parts(name)[0] == self._owner and _SAMPLING_TIME.fullmatch(_parts(name)[1])
+        ]
+        for name in {self.chosen["Ts"]} - {"none"} if "Ts" in self.chosen else names:
+            value = self.variables[name]
+            if np.prod(value.shape) == 1 and (step := arrays.dense(name, value).item()):
+                raise InputError(
+                    f"This is a discrete-time system ({name} = {step:g}), and only continuous time "
+                    "is supported. Convert it, as with MATLAB's d2c. If it is continuous and "
+                    f"{name} means something else, say --var Ts=none."
+                )
 
     def missing(self, role: str) -> InputError:
         """Return the complaint that a needed matrix is absent."""
@@ -266,6 +285,7 @@ def system_from(
     if container.kind == "data":
         raise InputError("This file holds samples, not a system. Give it to 'reduction fit'.")
     roles = _Roles(container, chosen, Notes())
+    roles.check_continuous()
     wants_second = "A" not in roles.chosen and roles.chosen.keys() & {"K", "damping"}
     if roles.name("A") and not wants_second:
         system = _first_order(roles, container, observe)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from reduction import provenance
 from reduction.data import FrequencyData
@@ -24,6 +25,8 @@ SUFFIXES = {
 }
 # In files, where text arrays are awkward, a sample's source is its position here.
 SOURCES = ("unknown", "direct", "krylov")
+# From this order on, a model's E and A would take over 16 MB as dense matrices.
+_SPARSE_ORDER = 1000
 
 
 def plain(value: Any) -> Any:
@@ -91,8 +94,11 @@ def save_system(system: DescriptorSystem, path: str | PathLike[str]) -> None:
 def save_model(model: ReducedModel, path: str | PathLike[str]) -> None:
     """Write the whole model as E, A, B, C and D, with `order` and the polynomial `P`."""
     variables = {name: getattr(model, name) for name in ("E", "A", "B", "C", "D", "order")}
+    for name in "EA" if model.order >= _SPARSE_ORDER else "":
+        if 2 * np.count_nonzero(variables[name]) < variables[name].size:
+            variables[name] = sp.csr_array(variables[name])
     summary = {name: getattr(model, name) for name in ("method", "degree", "error", "stable")}
-    metadata = {**model.metadata, **summary}
+    metadata = {**model.metadata, **summary, "stability": model.stability}
     save_variables(Path(path), "model", variables | {"P": model.polynomial}, metadata)
 
 

@@ -1,98 +1,209 @@
-"""Finding the stretch of the imaginary axis that holds a system's dynamics."""
+"""Finding the stretch of the imaginary axis that holds a system's dynamics, and how H ends."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from reduction import arrays, parallel
+from reduction import arrays, limits
 from reduction.data import FrequencyData
+from reduction.errors import InputError
 from reduction.fitting.degree import degree_evidence
+from reduction.reducer.oracle import Oracle
 from reduction.samples import Samples
 
-_PER_DECADE = 40
-_SETTLED = 2e-3
-_MAX_EXTENSIONS = 6
+# Decades beyond the system's rates at which H is looked at, and how far that may be continued.
+# Only the near ones go to Krylov sweeps, whose rounding grows with the frequency.
+_NEAR, _FAR, _FARTHEST = np.arange(1, 3), np.array([3, 4, 6, 8, 10]), 30
+_PER_DECADE = 4
+# Round frequencies are often poles.
+_OFFSET = 1 / (np.pi * _PER_DECADE)
+# H has settled on a power of s if it is this close to it, and begins to follow one at `_KNEE`.
+_SETTLED, _KNEE = 2e-3, 0.1
+# A sample says nothing of the law if it has a larger error, or lies this far below the largest.
+_UNRESOLVED, _UNDERFLOW = 1e-3, 1e-140
+# Noise below this part of H's usual size is no reason to end the band: a floor covers it.
+_HARMLESS = 1e-14
+_BAND_SAMPLES = 100
 
 
-@dataclass(frozen=True)
+class End(NamedTuple):
+    """The power of s that H follows beyond `knee`, if any, and whether H vanishes there."""
+
+    power: int | None
+    knee: float
+    vanishes: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Axis:
-    """Samples that cover the dynamics, and the degree at infinity as far as they show it."""
+    """The first samples, whose ends are those of the band, and what they show.
+
+    `degree` is None where it is undetermined; `working_degree` serves inside the band. `limited`
+    says that the user or the matrices' rounding set the top of the band, and not H's settling.
+    """
 
     data: FrequencyData
+    low: End
+    high: End
     degree: int | None
     working_degree: int
+    limited: bool
     notes: list[str]
-    warnings: list[str]
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The lowest and highest frequency."""
+        return float(self.data.omega[0]), float(self.data.omega[-1])
 
 
-def _grid(low: float, high: float) -> np.ndarray:
-    """Return points between two decades, none of them round: those are often poles."""
-    steps = np.arange(round(low * _PER_DECADE), round(high * _PER_DECADE))
-    return 10 ** ((steps + 1 / np.pi) / _PER_DECADE)
-
-
-def _power_law(end: FrequencyData) -> int | None:
-    """Return the power of s that H follows over the last decade of `end`, if it has settled."""
-    s, H = end.s[-1 - _PER_DECADE :], end.H[-1 - _PER_DECADE :]
-    size = arrays.norms(H[[0, -1]])
-    if not size.all():
-        return None if H.any() else -1
-    power = round(float(np.log(size[1] / size[0]) / np.log(abs(s[-1] / s[0]))))
-    law = H[-1] * ((s / s[-1]) ** power)[:, None, None]
-    return power if arrays.relative_error(law, H).max() < _SETTLED else None
-
-
-def _joined(*parts: FrequencyData) -> FrequencyData:
-    return FrequencyData(*(np.concatenate([getattr(part, k) for part in parts]) for k in "sH"))
-
-
-def explore(
-    source: Callable[[np.ndarray], FrequencyData],
-    rates: tuple[float, float],
-    tol: float,
-    band: tuple[float, float] | None,
-    comm: Any,
-) -> Axis:
-    """Sample a band or, without one, outward from `rates` until H is a power of s at both ends."""
-    if band is not None:
-        count = max(100, round(_PER_DECADE * np.log10(band[1] / band[0])))
-        data = source(np.geomspace(*band, count))
-        evidence = parallel.on_root(comm, lambda: degree_evidence(Samples.of(data)))
-        if evidence.degree is not None:
-            note = f"Degree {evidence.degree}: {evidence.reason}."
-            return Axis(data, evidence.degree, evidence.degree, [note], [])
-        return Axis(data, None, evidence.fallback, [], [_undetermined(band[1])])
-
-    low, high = np.floor(np.log10(rates[0])) - 5, np.ceil(np.log10(rates[1])) + 3
-    data = source(_grid(low, high))
-    for _ in range(_MAX_EXTENSIONS):
-        if _power_law(data) is None:
-            data, high = _joined(data, source(_grid(high, high + 2))), high + 2
-        if _power_law(data[::-1]) is None:
-            data, low = _joined(source(_grid(low - 2, low)), data), low - 2
-    degree, at_zero = _power_law(data), _power_law(data[::-1])
-
-    notes, warnings = [], []
-    if at_zero is None or at_zero > 0:
-        # H(0) = 0 arises from cancellation in any small model, down to rounding and no further.
-        size = arrays.norms(data.H)
-        slopes = np.diff(np.log(size + 1e-300)) / np.diff(np.log(data.omega))
-        rising = np.argmax(np.abs(slopes - (at_zero or 1)) < 0.01)
-        bend = rising + np.argmax(np.abs(slopes[rising:] - (at_zero or 1)) > 0.2)
-        level = size[bend] * min(1e-13 / tol, 1e-2)
-        data = data[int(np.argmax(size >= level)) :]
-        notes.append(
-            f"H vanishes or has not settled at zero, so below {data.omega[0]:.2g} rad/s only the "
-            "absolute error is small."
+def joined(*parts: FrequencyData | None) -> FrequencyData:
+    """Return all samples, by increasing frequency."""
+    known = [part for part in parts if part is not None]
+    if not known:
+        raise InputError(
+            "H has no value at any frequency that was tried: sE - A is singular everywhere, or "
+            "the function is never finite. Check E and A."
         )
-    if degree is None:
-        warnings.append(_undetermined(data.omega[-1]))
-    else:
-        notes.insert(0, f"Degree {degree}: H follows that power at {data.omega[-1]:.2g} rad/s.")
-    return Axis(data, degree, 1 if degree is None else degree, notes, warnings)
+    s, H, error = (np.concatenate([getattr(x, k) for x in known]) for k in ("s", "H", "error"))
+    at = np.unique(s.imag, return_index=True)[1]
+    return FrequencyData(s[at], H[at], error=error[at])
 
 
-def _undetermined(top: float) -> str:
-    return f"The degree is undetermined. Do not use the model above {top:.3g} rad/s."
+def _points(decades: np.ndarray) -> np.ndarray:
+    return 1j * 10.0 ** (decades + _OFFSET)
+
+
+def _resolved(data: FrequencyData) -> np.ndarray:
+    size = arrays.norms(data.H)
+    return (np.asarray(data.error) < _UNRESOLVED) & (size > _UNDERFLOW * size.max())
+
+
+def _outward(data: FrequencyData, anchor: float, up: bool) -> FrequencyData:
+    """Order the samples towards an end, and drop them from the first unresolved one on."""
+    data = data if up else data[::-1]
+    beyond = (data.omega > anchor) if up else (data.omega < anchor)
+    good = _resolved(data)
+    return data[good & np.logical_and.accumulate(good | ~beyond)]
+
+
+def _law(run: FrequencyData, whole: bool = True) -> tuple[float, np.ndarray]:
+    """Return the power of s between the last two samples, and each sample's distance from it."""
+    if len(run) < 2:
+        return 0, np.full(len(run), np.inf)
+    size = arrays.norms(run.H[-2:])
+    power = float(np.log(size[1] / size[0]) / np.log(run.omega[-1] / run.omega[-2]))
+    power = round(power) if whole else power
+    law = run.H[-1] * ((run.omega / run.omega[-1]) ** power)[:, None, None]
+    return power, arrays.relative_error(law, run.H)
+
+
+def _settled(run: FrequencyData, whole: bool = True) -> bool:
+    return len(run) > 2 and bool(_law(run, whole)[1][-3:].max() < _SETTLED)
+
+
+def _end(run: FrequencyData, up: bool) -> End:
+    power, distance = _law(run)
+    follows = np.logical_and.accumulate(distance[::-1] < _KNEE)[::-1]
+    size = arrays.norms(run.H)
+    vanishes = power < 0 if up else power > 0
+    if follows.sum() < 2 or abs(power) > limits.DEGREE:
+        significant = np.flatnonzero(size > _UNRESOLVED * size.max())[-1]
+        return End(None, float(run.omega[min(significant + 1, len(run) - 1)]), vanishes)
+    return End(int(power), float(run.omega[np.argmax(follows)]), vanishes)
+
+
+def usual_sizes(data: FrequencyData, low: End, high: End) -> np.ndarray:
+    """Return the size of H between the knees, without narrow peaks, and zero elsewhere."""
+    size = arrays.norms(data.H)
+    smooth = np.median(sliding_window_view(np.pad(size, 1, "edge"), 3), axis=1)
+    rises = (low.power or 0) < 0, (high.power or 0) > 0
+    outside = (rises[0] & (data.omega < low.knee)) | (rises[1] & (data.omega > high.knee))
+    return np.where(outside, 0, smooth)
+
+
+def _trusted(data: FrequencyData, low: End, high: End, tol: float) -> FrequencyData:
+    """End the band where, beyond a knee, rounding in the matrices begins to decide H."""
+    size = arrays.norms(data.H)
+    noise = np.asarray(data.error) * size
+    limit = np.maximum(tol / 30 * size, _HARMLESS * usual_sizes(data, low, high).max())
+    inner = np.searchsorted(data.omega, sorted([low.knee, high.knee])).clip(max=len(data) - 1)
+    keep = np.ones(len(data), bool)
+    for at, outward in zip(inner, (slice(inner[0], None, -1), slice(inner[1], None)), strict=True):
+        # Noise that is as large at the knee belongs to the whole system, and is no end of it.
+        usual = 10 * np.minimum(noise[at], noise[at] / (size[at] or 1) * size)
+        keep[outward] &= np.logical_and.accumulate((noise <= np.maximum(limit, usual))[outward])
+    return data[keep]
+
+
+def explore(oracle: Oracle, rates: tuple[float, float], tol: float, is_function: bool) -> Axis:
+    """Sample outward from `rates`, until H follows a power of s at both ends or is rounding."""
+    first, last = np.floor(np.log10(rates[0])), np.ceil(np.log10(rates[1]))
+    core = np.concatenate([first - _FAR, first - _NEAR, np.arange(first, last), last + _NEAR - 1])
+    far = last + np.append(_NEAR[-1], _FAR)
+    data = joined(
+        oracle.sample(_points(core), "auto", False),
+        oracle.sample(_points(far), "direct", False),
+    )
+    if not _resolved(data).any():
+        nothing = End(None, rates[0], True)
+        return Axis(data, nothing, nothing, None, -1, False, [])
+    errors = np.where(_resolved(data), np.maximum(np.asarray(data.error), tol / 100), np.inf)
+    anchor = data.omega[np.lexsort((np.abs(np.log10(data.omega) - (first + last) / 2), errors))[0]]
+    ends = []
+    for up, start in ((False, first), (True, last)):
+        for reach in range(_FAR[-1], _FARTHEST + 1, 2):
+            run, sign = _outward(data, anchor, up), 1 if up else -1
+            open_ended = run.s[-1] == _points(np.array([start + sign * reach]))[0]
+            if not open_ended or _settled(run, whole=False):
+                break
+            further = _points(np.array([start + sign * (reach + 2)]))
+            data = joined(data, oracle.sample(further, "direct", False))
+        else:
+            if is_function:
+                raise InputError(
+                    f"H follows no power of s towards {'infinity' if up else 'zero'}, as with a "
+                    "delay, so no model holds on the whole axis. Give a band."
+                )
+        ends.append(_end(run, up))
+    low, high = ends
+
+    knees = np.log10(sorted([low.knee, high.knee]))
+    fill = np.arange(round(knees[0] - 1) * _PER_DECADE, round(knees[1] + 1) * _PER_DECADE)
+    wanted = _points(fill[fill % _PER_DECADE != 0] / _PER_DECADE)
+    wanted = wanted[(wanted.imag > data.omega[0]) & (wanted.imag < data.omega[-1])]
+    asked = data.omega[-1]
+    data = joined(data, oracle.sample(wanted, "auto", False) if len(wanted) else None)
+    data = _trusted(data, low, high, tol)
+
+    notes, limited = [], high.power is None and not high.vanishes
+    if high.power is not None:
+        notes.append(f"Degree {high.power}: H follows that power from {high.knee:.2g} rad/s on.")
+    elif high.vanishes and _settled(run, whole=False):
+        limited = True
+    if data.omega[-1] < asked:
+        notes.append(f"Above {data.omega[-1]:.2g} rad/s, rounding in the matrices decides H.")
+    working = max(int(np.ceil(_law(run, whole=False)[0] - _KNEE)), -1)
+    working = min(working, limits.DEGREE) if high.power is None else high.power
+    return Axis(data, low, high, high.power, working, limited, notes)
+
+
+def cover(oracle: Oracle, band: tuple[float, float]) -> Axis:
+    """Sample a given band, and weigh the degrees on it."""
+    count = max(_BAND_SAMPLES, round(2 * _PER_DECADE * np.log10(band[1] / band[0])))
+    steps = np.append(0, np.append(np.arange(1, count - 1) + _OFFSET, count - 1)) / (count - 1)
+    omega = np.append(band[0] * (band[1] / band[0]) ** steps[:-1], band[1])
+    data = joined(oracle.sample(1j * np.unique(omega), "auto", False))
+    ends = End(None, band[0], False), End(None, band[1], False)
+    good = _resolved(data)
+    if good.sum() < _PER_DECADE:
+        return Axis(data, *ends, None, -1, True, [])
+    evidence = degree_evidence(Samples.of(data[good]))
+    notes = [] if evidence.degree is None else [f"Degree {evidence.degree}: {evidence.reason}."]
+    return Axis(data, *ends, evidence.degree, evidence.fallback, True, notes)
+
+
+def is_zero(axis: Axis) -> bool:
+    """Whether H is zero, or rounding, at every sample."""
+    return not _resolved(axis.data).any()

@@ -1,223 +1,110 @@
-"""From matrices to a validated model: adaptive sampling, fitting, compression and a check."""
+"""`reduce`: from matrices or a function to a checked model."""
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from reduction import arrays, parallel
-from reduction.data import FrequencyData, point_text
-from reduction.errors import InputError, check_tolerance, warn
-from reduction.fitting.pole_fit import PoleFit
-from reduction.fitting.search import MARGIN
+from reduction import parallel
+from reduction.errors import InputError, check_choice, check_tolerance, warn
 from reduction.model import ReducedModel
-from reduction.realization import Modes
-from reduction.reducer.axis import Axis, explore
-from reduction.reducer.fitter import Fitter
-from reduction.reducer.pool import Pool
-from reduction.reducer.resonances import find_resonances
-from reduction.sampling.sweep import sample, sampler
+from reduction.reducer.job import Job
+from reduction.reducer.oracle import LenientSolver, Oracle, SystemOracle, Watch
+from reduction.reducer.problem import Goal
+from reduction.reducer.verdict import described
+from reduction.samples import MEASURES, check_order
+from reduction.sampling.sweep import check_function, sampler
+from reduction.solvers.scaling import equilibrated
 from reduction.system import DescriptorSystem
 
-_MAX_ROUNDS = 30
-_MAX_SAMPLES = 30_000
-_LARGE_ORDER = 400
+DEFAULT_TOL = 1e-6
+# Samples are this much more accurate than the model, within what sweeps can reach and what
+# telling the degree needs.
+_SAMPLE_TOL, _SAMPLE_TOLS = 1e-2, (1e-13, 1e-9)
 
 
 def reduce(
     system: DescriptorSystem | ReducedModel | Callable[[complex], Any],
     *,
-    tol: float = 1e-6,
+    tol: float | None = None,
     band: tuple[float, float] | None = None,
     stable: bool | None = None,
+    weights: str = "relative",
+    order: int | None = None,
+    max_seconds: float | None = None,
     ranks_per_solve: int = 1,
     comm: Any = None,
     report: Callable[[str], None] = lambda stage: None,
+    stop: Callable[[], bool] = lambda: False,
 ) -> ReducedModel:
     """Reduce a system to a near-minimal real model, checked against fresh direct solves.
 
     Collective over `comm`, which defaults to all ranks. If `tol` is missed, the best model comes
-    back with a warning and ``metadata["tolerance_met"] == False``.
+    back with a warning and ``metadata["tolerance_met"] == False``. The metadata also hold the
+    ``floor``, how far poles were ``searched`` for, and the errors of other ``orders``.
 
     Parameters
     ----------
     system
-        A system, a model, or a function of s.
+        A system, a model, or a function of s. A function's narrow modes can be missed.
     tol
-        The relative error wanted at every frequency, in the spectral norm.
+        The error wanted at every frequency, in the spectral norm. By default 1e-6, unless there
+        is an `order`.
     band
         The lowest and highest frequency, in rad/s. By default the whole axis.
     stable
-        As in `reduction.fit`.
+        True forbids poles on and beyond the axis, and False allows any. By default the model has
+        those of H and no others.
+    weights
+        ``"relative"`` divides the error by the size of H at each frequency. ``"absolute"``
+        divides it by the peak of H's bounded part, plus the size at that frequency of the rest:
+        powers of s, and poles on the axis.
+    order
+        Return the best model with this many states, or with fewer if those are exact.
+    max_seconds
+        After about this time, return the best model so far, with ``metadata["stopped"]``.
     report
         Called with a line about each round.
+    stop
+        Called often; once it returns True, the run ends as at `max_seconds`.
     """
     check_tolerance(tol)
+    check_order(order)
+    check_choice("error measure", weights, MEASURES)
     if band is not None and not 0 < band[0] < band[1] < np.inf:
         raise InputError(f"The band needs 0 < LO < HI, not {band[0]:g} and {band[1]:g}.")
-    if isinstance(system, ReducedModel):
-        system = system.to_system()
-    if not isinstance(system, DescriptorSystem):
-        job = _Job(lambda s, _: sample(system, s), parallel.Serial(), tol, 100, report)
-        return job.run((1.0, 1.0), band, stable)
-    if not system.is_real and band is None:
-        raise InputError(
-            "The system is complex and models are real, so one can follow it only on a band of "
-            "positive frequencies. Give --band."
-        )
-    comm = parallel.world() if comm is None else comm
-    with sampler(system, comm, ranks_per_solve) as sweep:
-        source = partial(sweep, tol=min(max(tol / 30, 1e-13), 1e-9))
-        job = _Job(source, comm, tol, 6 if system.A.nnz > 200_000 else 60, report)
-        job.resonances = partial(find_resonances, sweep) if system.is_real else None
-        model = job.run(_rates(system), band, stable)
-    origin = {"system_hash": system.fingerprint(), "system": dict(system.metadata)}
-    return replace(model, metadata={**model.metadata, **origin})
+    if max_seconds is not None and not max_seconds > 0:
+        raise InputError(f"The time limit must be positive, not {max_seconds:g} seconds.")
+    tol = DEFAULT_TOL if tol is None and order is None else tol
+    watch = Watch(max_seconds, stop)
+    absolute, banded = weights == "absolute", band is not None
+    goal = Goal(tol or DEFAULT_TOL, absolute, order, stable, banded, watch, report)
+    system = system.to_system() if isinstance(system, ReducedModel) else system
+    scaled = None
 
+    def work(oracle: Oracle) -> tuple[ReducedModel, list[str]]:
+        # The search goes where H overflows or vanishes on purpose, and handles what it finds.
+        with np.errstate(all="ignore"):
+            return described(Job(goal, oracle, scaled, band).run(), tol)
 
-def _rates(system: DescriptorSystem) -> tuple[float, float]:
-    """Guess the slowest and the fastest rate from the sizes of the rows of E and A."""
-    mass, stiffness = (abs(M).sum(axis=1) for M in (system.E, system.A))
-    both = (mass > 0) & (stiffness > 0)
-    rates = stiffness[both] / mass[both] if both.any() else np.ones(1)
-    return float(rates.min()), float(rates.max())
-
-
-@dataclass
-class _Job:
-    """One reduction. All ranks sample, by `source(s, method)`; rank 0 fits."""
-
-    source: Callable[[np.ndarray, str], FrequencyData]
-    comm: Any
-    tol: float
-    checks: int
-    report: Callable[[str], None]
-    resonances: Callable[[float, float], Modes] | None = None
-
-    def run(
-        self, rates: tuple[float, float], band: tuple[float, float] | None, stable: bool | None
-    ) -> ReducedModel:
-        start = time.perf_counter()
-        self.report("Sampling the axis")
-        axis = explore(lambda w: self.source(1j * w, "auto"), rates, self.tol, band, self.comm)
-        data, far_field = axis.data, band is None and axis.degree is not None
-        self._pool = Pool(data.omega, data.H, np.zeros(len(data), bool))
-        self._pool.start_over()
-        self._fitter = Fitter(data.shape, axis.working_degree, MARGIN * self.tol, stable, far_field)
-        error, model = self._best_model()
-        facts = {"samples": len(self._pool.omega), "checks": self.checks}
-        return _described(
-            model, error, self.tol, axis, facts | {"seconds": time.perf_counter() - start}
-        )
-
-    def _on_root(self, work: Callable[..., Any], *arguments: Any) -> Any:
-        return parallel.on_root(self.comm, partial(work, *arguments))
-
-    def _sample_untested(self, poles: np.ndarray) -> None:
-        if len(omega := self._pool.untested(poles)):
-            self._pool.add(self.source(1j * omega, "auto"), used=False)
-
-    def _errors(self, fit: PoleFit) -> np.ndarray:
-        self._sample_untested(fit.poles)
-        return self._on_root(self._fitter.errors, self._pool, fit)
-
-    def _set_resonances_aside(self, draft: PoleFit, error: float) -> bool:
-        """If a large draft is still far off for want of narrow resonances, compute those."""
-        narrow = draft.poles.imag[np.abs(draft.poles.real) < 0.05 * draft.poles.imag]
-        if (
-            self.resonances is None
-            or draft.order < _LARGE_ORDER
-            or error < 1e-2
-            or len(narrow) < 20
-        ):
-            return False
-        self.report("Computing resonances")
-        modes = self.resonances(0.9 * narrow.min(), 1.1 * narrow.max())
-        self.resonances = None
-        poles = self._on_root(self._fitter.set_aside, self._pool, modes)
-        self.report(f"Set aside {len(poles)} resonances")
-        self._sample_untested(poles)
-        self._pool.start_over()
-        return True
-
-    def _best_model(self) -> tuple[float, ReducedModel]:
-        pool, fitter, random = self._pool, self._fitter, np.random.default_rng(0)
-        history: list[float] = []
-        checked: list[tuple[float, ReducedModel]] = []
-        while True:
-            draft = self._on_root(fitter.draft, pool)
-            errors = self._errors(draft)
-            self.report(f"{pool.used.sum()} samples, order {draft.order}, error {errors.max():.1e}")
-            if self._set_resonances_aside(draft, errors.max()):
-                history.clear()
-                continue
-            history.append(float(errors.max()))
-            # A small error that more samples no longer lower is rounding.
-            stalled = len(history) > 4 and 1e-7 > min(history[-4:]) > min(history[:-4]) / 2
-            last = stalled or len(history) >= _MAX_ROUNDS or len(pool.omega) >= _MAX_SAMPLES
-            last = last or self._on_root(fitter.is_full, pool, draft)
-            if not last and pool.promote(errors, MARGIN * self.tol):
-                continue
-
-            self.report("Compressing")
-            final = self._on_root(fitter.final, pool, draft)
-            errors, model = self._errors(final), self._on_root(fitter.model, final)
-            self.report(f"Checking order {model.order} against direct solves")
-            fresh = self.source(
-                1j * _check_points(pool.omega, errors, self.checks, random), "direct"
+    if isinstance(system, DescriptorSystem):
+        if not system.is_real and band is None:
+            raise InputError(
+                "The system is complex and models are real, so one can follow it only on a band "
+                "of positive frequencies. Give --band."
             )
-            checked.append((self._on_root(_worst_error, model, pool, fresh), model))
-            pool.add(fresh, used=False)
-            if checked[-1][0] <= self.tol or last or len(checked) == 4:
-                return min(checked, key=lambda pair: pair[0])
-            pool.promote(self._on_root(fitter.errors, pool, final), MARGIN * self.tol)
-
-
-def _check_points(
-    omega: np.ndarray, errors: np.ndarray, count: int, random: np.random.Generator
-) -> np.ndarray:
-    """Return new frequencies: half beside the worst samples of as many stretches, half anywhere."""
-    stretches = np.array_split(np.arange(len(omega) - 1), min(count // 2, len(omega) - 1))
-    worst = [part[np.argmax(errors[part] + errors[part + 1])] for part in stretches]
-    at = np.append(worst, random.integers(len(omega) - 1, size=count - len(worst)))
-    return np.unique(omega[at] * (omega[at + 1] / omega[at]) ** random.uniform(0.3, 0.7, len(at)))
-
-
-def _worst_error(model: ReducedModel, pool: Pool, fresh: FrequencyData) -> float:
-    samples = pool.samples()
-    unseen = arrays.relative_error(model(fresh.s), fresh.H)
-    return float(max(unseen.max(), samples.errors(model(samples.s)).max()))
-
-
-def _described(
-    model: ReducedModel, error: float, tol: float, axis: Axis, facts: dict[str, Any]
-) -> ReducedModel:
-    low, high = axis.data.omega[[0, -1]]
-    warnings = list(axis.warnings)
-    if error > tol:
-        warnings.append(
-            f"The tolerance {tol:g} was not met: the best model's error is {error:.2g}."
-        )
-    if not model.stable:
-        outside = model.poles[(model.poles.real >= 0) & (model.poles.imag >= 0)]
-        listed = ", ".join(map(point_text, outside[:4]))
-        warnings.append(f"The model is unstable: the response needs the poles {listed}.")
+        comm, scaled = parallel.world() if comm is None else comm, equilibrated(system)
+        accuracy = float(np.clip(_SAMPLE_TOL * goal.tol, *_SAMPLE_TOLS))
+        with sampler(scaled, comm, ranks_per_solve, LenientSolver(scaled)) as sweep:
+            oracle: Oracle = SystemOracle(sweep, accuracy, watch)
+            with np.errstate(all="ignore"):
+                model, warnings = parallel.led_by_root(comm, oracle, work)
+        origin = {"system_hash": system.fingerprint(), "system": dict(system.metadata)}
+        model = replace(model, metadata={**model.metadata, **origin})
+    else:
+        check_function(system)
+        model, warnings = work(Oracle(system, watch))
     for message in warnings:
         warn(message)
-    note = (
-        f"Checked on [{low:.3g}, {high:.3g}] rad/s at {facts['samples']} samples, "
-        f"{facts['checks']} of them fresh direct solves."
-    )
-    metadata = {
-        **facts,
-        "tol": tol,
-        "tolerance_met": error <= tol,
-        "error_measure": "relative",
-        "band": [float(low), float(high)],
-        "notes": [*axis.notes, note, *warnings],
-    }
-    method = "aaa" if min(model.shape) == 1 else "balanced-loewner"
-    return replace(model, method=method, degree=axis.degree, error=error, metadata=metadata)
+    return model

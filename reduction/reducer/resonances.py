@@ -1,9 +1,11 @@
 """Responses with thousands of resonances: modal truncation, a stretch of the axis at a time.
 
-One Loewner matrix that resolves them all would cost the cube of their number. Block Arnoldi at
+One fit that resolves them all would cost the cube of their number. Block Arnoldi at
 a shift gives the modes near it that the inputs excite. These are true terms of H, so whichever
 are found can be subtracted, and what is left is smooth enough for one small fit.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg as la
@@ -16,6 +18,10 @@ from reduction.system import DescriptorSystem
 
 _CONVERGED = 1e-11
 _MAX_SHIFTS = 400
+# The infinite eigenvalues of the pencil show as Ritz values below this part of the largest.
+_INFINITE = 1e-6
+# The number of modes is estimated from their density at these parts of the band.
+_SOUNDINGS = (0.3, 0.7)
 
 
 def _modes_near(system: DescriptorSystem, solver: PencilSolver, shift: complex) -> Modes:
@@ -42,17 +48,22 @@ def _modes_near(system: DescriptorSystem, solver: PencilSolver, shift: complex) 
         V[k : k + m], H[k : k + m, k - m : k] = block, factor
     values, vectors = la.eig(H[:size], check_finite=False)
     good = np.linalg.norm(H[size:] @ vectors, axis=0) < _CONVERGED * np.abs(values)
-    # The infinite eigenvalues of the pencil show as values near zero.
-    good &= np.abs(values) > 1e-6 * np.abs(values).max()
+    good &= np.abs(values) > _INFINITE * np.abs(values).max()
     right = np.linalg.solve(vectors, np.eye(size, m) @ start)[good] / -(values[good, None] ** 2)
     return Modes(shift - 1 / values[good], system.C @ V[:size].T @ vectors[:, good], right)
 
 
-def _march(system: DescriptorSystem, solver: PencilSolver, low: float, high: float) -> list[Modes]:
+def _march(
+    system: DescriptorSystem,
+    solver: PencilSolver,
+    low: float,
+    high: float,
+    halted: Callable[[], bool],
+) -> list[Modes]:
     """Collect the modes with low < Im pole <= high, each from one shift only."""
     found: list[Modes] = []
     reach = min(low / 2, high - low)
-    while low < high and len(found) < _MAX_SHIFTS:
+    while low < high and len(found) < _MAX_SHIFTS and not halted():
         centre = low + reach
         modes = _modes_near(system, solver, (1e-6 + 1j) * centre)
         heights = np.sort(modes.poles.imag[modes.poles.imag > centre])
@@ -70,9 +81,25 @@ def _march(system: DescriptorSystem, solver: PencilSolver, low: float, high: flo
     return found
 
 
-def find_resonances(sweep: Sampler, low: float, high: float) -> Modes:
+def count_states(sweep: Sampler, low: float, high: float) -> int:
+    """Estimate how many states the modes between two frequencies take; collective."""
+
+    def density(centre: float) -> float:
+        poles = _modes_near(sweep.system, sweep.solver, (1e-6 + 1j) * centre).poles
+        heights = np.sort(poles.imag[(poles.imag > low) & (poles.imag < high)])
+        return len(heights) / max(np.ptp(heights), (high - low) / 1e4) if len(heights) > 1 else 0
+
+    def work() -> list[float]:
+        return [density(low + part * (high - low)) for part in _SOUNDINGS]
+
+    estimate = 2 * (high - low) * np.mean(sweep.groups.each(work)[0])
+    return min(round(estimate), sweep.system.n_states)
+
+
+def find_resonances(sweep: Sampler, low: float, high: float, halted: Callable[[], bool]) -> Modes:
     """Return the modes between two frequencies; collective, with a stretch for each group."""
-    groups = sweep.groups
-    ends = np.linspace(low, high, groups.count + 1)[groups.index : groups.index + 2]
-    parts = groups.each(lambda: _march(sweep.system, sweep.solver, *ends))
-    return Modes.joined([modes for part in parts for modes in part])
+    groups, (p, m) = sweep.groups, sweep.system.shape
+    start, end = np.linspace(low, high, groups.count + 1)[groups.index : groups.index + 2]
+    parts = groups.each(lambda: _march(sweep.system, sweep.solver, start, end, halted))
+    nothing = Modes(np.empty(0, complex), np.empty((p, 0)), np.empty((0, m)))
+    return Modes.joined([nothing, *(modes for part in parts for modes in part)])

@@ -1,6 +1,7 @@
 """One factorisation a point, with each solve checked and refined."""
 
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,13 @@ class Solution(NamedTuple):
     H: np.ndarray
     error: np.ndarray
     vectors: np.ndarray
+
+
+PointSolver = Callable[[DescriptorSystem, PencilSolver, complex, float], Solution]
+
+
+class ResidualError(SolverError):
+    """A solve ended, but is far from satisfying its equations."""
 
 
 def times(matrix: Sparse, rows: np.ndarray) -> np.ndarray:
@@ -103,7 +111,7 @@ def solve_point(system: DescriptorSystem, solver: PencilSolver, s: complex, tol:
 def _check_residual(residual: np.ndarray, terms: np.ndarray, s: complex) -> None:
     relative = float(ratio(np.abs(residual).max(), terms.max()))
     if 1e-8 < relative < np.inf:
-        raise SolverError(
+        raise ResidualError(
             f"The solve at s = {point_text(s)} left a relative residual of {relative:.1e}. "
             "Check PETSC_OPTIONS and the scaling of the system."
         )
@@ -117,7 +125,12 @@ def enter_direct(ledger: Ledger, results: list[tuple[int, np.ndarray, np.ndarray
 
 
 def direct_sweep(
-    system: DescriptorSystem, solver: PencilSolver, groups: Groups, ledger: Ledger, tol: float
+    system: DescriptorSystem,
+    solver: PencilSolver,
+    groups: Groups,
+    ledger: Ledger,
+    tol: float,
+    solve: PointSolver,
 ) -> None:
     """Solve all pending points, dealt out to the groups in batches of a few seconds."""
     todo, batch = ledger.pending(), 1
@@ -125,7 +138,7 @@ def direct_sweep(
     def work() -> tuple[list[tuple[int, np.ndarray, np.ndarray]], float]:
         start = time.perf_counter()
         mine = todo[groups.index : batch * groups.count : groups.count]
-        results = [(k, *solve_point(system, solver, ledger.s[k], tol)[:2]) for k in mine]
+        results = [(k, *solve(system, solver, ledger.s[k], tol)[:2]) for k in mine]
         return results, time.perf_counter() - start
 
     while len(todo):

@@ -92,7 +92,14 @@ def _block(system: DescriptorSystem, solver: PencilSolver, s: complex, known: np
 class KrylovSweeper:
     """Fills ledgers from one projection, which later sweeps of the same system reuse."""
 
-    def __init__(self, system: DescriptorSystem, solver: PencilSolver, groups: Groups) -> None:
+    def __init__(
+        self,
+        system: DescriptorSystem,
+        solver: PencilSolver,
+        groups: Groups,
+        solve: direct.PointSolver,
+    ) -> None:
+        self._solve_point = solve
         self._system, self._solver, self._groups = system, solver, groups
         self._block_size = vectors_per_shift(system) * (2 if system.is_real else 1)
         affordable = int(0.2 * limits.memory() / (16 * system.n_states))
@@ -188,16 +195,17 @@ class KrylovSweeper:
                 return None
             s = ledger.s[positions[groups.index]]
             start = time.perf_counter()
-            H, error, vectors = direct.solve_point(self._system, self._solver, s, tol)
+            H, error, vectors = self._solve_point(self._system, self._solver, s, tol)
             self.seconds_per_solve = time.perf_counter() - start
-            if grow:
+            if grow and len(vectors):
                 blocks.append(_block(self._system, self._solver, s, vectors))
             return positions[groups.index], H, error
 
         direct.enter_direct(ledger, [result for result in groups.each(work) if result])
         for owner in range(len(positions) if grow else 0):
-            block = blocks.pop() if groups.index == owner else None
-            self._projection.extend(groups.share(block, owner))
+            block = groups.share(blocks.pop() if groups.index == owner and blocks else None, owner)
+            if block is not None:
+                self._projection.extend(block)
 
     def _add_shifts(
         self, ledger: Ledger, todo: np.ndarray, estimate: np.ndarray, tol: float

@@ -27,9 +27,21 @@ Progress = Callable[[int, int], None]
 
 
 class Sampler:
-    """Sweeps of one system that share the symbolic analysis and the Krylov bases."""
+    """Sweeps of one system that share the symbolic analysis and the Krylov bases.
 
-    def __init__(self, system: DescriptorSystem, solver: PencilSolver, groups: Groups) -> None:
+    `solve` makes each direct sample. It may give up on a point, with no vectors. `to_come` is
+    the number of points that later sweeps are expected to ask for, which the bases would serve.
+    """
+
+    def __init__(
+        self,
+        system: DescriptorSystem,
+        solver: PencilSolver,
+        groups: Groups,
+        solve: direct.PointSolver,
+    ) -> None:
+        self._solve = solve
+        self.to_come = 0
         self.system, self.groups, self.solver = system, groups, solver
         self._krylov: krylov.KrylovSweeper | None = None
 
@@ -47,7 +59,7 @@ class Sampler:
             warn(f"Going on from a checkpoint with {ledger.restored} of {len(s)} samples.")
         if method != "direct" and self._worth_trying(len(ledger.pending()), method):
             self._sweep_by_krylov(ledger, method, tol)
-        direct.direct_sweep(self.system, self.solver, self.groups, ledger, tol)
+        direct.direct_sweep(self.system, self.solver, self.groups, ledger, tol, self._solve)
         records = ledger.records
         return FrequencyData(
             s, records["H"], error=records["error"], source=SOURCE_NAMES[records["source"]]
@@ -59,12 +71,14 @@ class Sampler:
         # A sweep takes about six rounds of three direct solves' work. A small system's
         # factorisation is cheaper than the dense algebra on its projection.
         entries = self.system.A.nnz + self.system.E.nnz
-        return points > 16 * self.groups.count and entries > 8000 * min(self.system.shape)
+        return points + self.to_come > 16 * self.groups.count and entries > 8000 * min(
+            self.system.shape
+        )
 
     def _sweep_by_krylov(self, ledger: Ledger, method: str, tol: float) -> None:
         if self._krylov is None:
-            self._krylov = krylov.KrylovSweeper(self.system, self.solver, self.groups)
-        points = len(ledger.pending())
+            self._krylov = krylov.KrylovSweeper(self.system, self.solver, self.groups, self._solve)
+        points = len(ledger.pending()) + self.to_come * (not self._krylov.is_warm)
 
         def pays(seconds: float, entered: int) -> bool:
             # Krylov may fall behind direct solves by a part of what those would take in all.
@@ -76,7 +90,12 @@ class Sampler:
 
 
 @contextlib.contextmanager
-def sampler(system: DescriptorSystem, comm: Any, ranks_per_solve: int) -> Iterator[Sampler]:
+def sampler(
+    system: DescriptorSystem,
+    comm: Any,
+    ranks_per_solve: int,
+    solve: direct.PointSolver = direct.solve_point,
+) -> Iterator[Sampler]:
     """Set up the rank groups and their solvers for a system."""
     groups = Groups(comm, ranks_per_solve)
     with (
@@ -84,7 +103,7 @@ def sampler(system: DescriptorSystem, comm: Any, ranks_per_solve: int) -> Iterat
         pencil_solver(system.E, system.A, groups.comm) as solver,
         parallel.one_thread(),
     ):
-        yield Sampler(system, solver, groups)
+        yield Sampler(system, solver, groups, solve)
     groups.close()
 
 
@@ -166,12 +185,19 @@ def sample(
     return FrequencyData(points, data.H, error=data.error, source=data.source, metadata=metadata)
 
 
-def _sample_function(function: Callable[[complex], Any], points: np.ndarray) -> FrequencyData:
+def check_function(function: Any) -> None:
+    """Refuse what is no function of s, such as python-control's discrete-time systems."""
+    if getattr(function, "dt", None) or getattr(function, "sampling_time", None):
+        raise InputError("This is a discrete-time system, and only continuous time is supported.")
     if not callable(function):
         raise InputError(
             f"Cannot sample a {type(function).__name__}. Give a DescriptorSystem (see "
             "load_system), a ReducedModel or a function of s."
         )
+
+
+def _sample_function(function: Callable[[complex], Any], points: np.ndarray) -> FrequencyData:
+    check_function(function)
     values = []
     for point in points.tolist():
         try:

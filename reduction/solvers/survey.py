@@ -51,7 +51,7 @@ class Survey:
         return (size > self.log_bound) | (gaps[:, self.residuals < _SETTLED] < _HALO).any(axis=1)
 
 
-def _survey(apply: Operator, shift: complex, start: np.ndarray, points: np.ndarray) -> Survey:
+def arnoldi(apply: Operator, shift: complex, start: np.ndarray, points: np.ndarray) -> Survey:
     """Run Arnoldi's method, until it clears all `points` or has taken its steps."""
     n = len(start)
     V, H = np.empty((_STEPS + 1, n), complex), np.zeros((_STEPS + 1, _STEPS), complex)
@@ -111,7 +111,7 @@ def cover(
         ahead = 0.8 * reach if target.imag else 0
         shift = complex(max(reach, 1.1 * target.real), target.imag + ahead)
         start = random.standard_normal(2 * size).view(complex)
-        surveys.append(latest := _survey(inverse_at(shift), shift, start, points))
+        surveys.append(latest := arnoldi(inverse_at(shift), shift, start, points))
         doubts = latest.doubts
         doubts = doubts[
             (doubts.real <= growth) & (band[0] <= doubts.imag) & (doubts.imag <= band[1])

@@ -1,0 +1,196 @@
+"""One reduction, from the first sample to the checked model."""
+
+import contextlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reduction import realization
+from reduction.arrays import EPS, norms
+from reduction.errors import InputError
+from reduction.model import ReducedModel
+from reduction.reducer import axis, grids
+from reduction.reducer.finish import Finisher, Result, checked
+from reduction.reducer.itself import own_models
+from reduction.reducer.oracle import Halted, Oracle
+from reduction.reducer.problem import Goal, Problem
+from reduction.reducer.rounds import Draft, Rounds
+from reduction.solvers import scaling
+from reduction.solvers.spectrum import dynamic_states
+from reduction.system import DescriptorSystem
+
+# A draft aims at the first part of the tolerance, and still serves at the second.
+_AIM, _SERVES = 0.1, 0.6
+# For a given order, drafts start at this error and end this far below the model's.
+_FIRST_AIM, _FAR_BELOW, _LAST_AIM = 1e-3, 30.0, 1e-13
+# If terms cancel less well than was assumed, the floor rises by this factor, at most twice.
+_HIGHER_FLOOR = 30.0
+_MAX_CHECKS = 4
+# Fresh direct solves that check a model: fewer above this many entries in A.
+_CHECKS, _COSTLY_CHECKS, _COSTLY_ENTRIES = 40, 6, 100_000
+# The operations that checking a system as its own model may take.
+_DENSE_WORK = 3e10
+# Eigenvalues are sought this far beyond the rates and the knees of a system.
+_BELOW, _ABOVE = 10.0, 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The result, what it rests on, and why it falls short if it does."""
+
+    result: Result
+    problem: Problem
+    cause: str | None
+    method: str
+    checks: int
+
+
+class Job:
+    """Reduces a function or, if there is a `system`, those equilibrated matrices."""
+
+    def __init__(
+        self,
+        goal: Goal,
+        oracle: Oracle,
+        system: DescriptorSystem | None,
+        band: tuple[float, float] | None,
+    ) -> None:
+        self._goal, self._system = goal, system
+        self._rates = scaling.rates(system) if system else (1.0, 1.0)
+        costly = system is not None and system.A.nnz > _COSTLY_ENTRIES
+        self._checks = _COSTLY_CHECKS if costly else _CHECKS
+        real = system is not None and system.is_real
+        self._most = len(dynamic_states(system.E)) if system and real else np.inf
+        goal.report("Sampling the axis")
+        if band is None:
+            found = axis.explore(oracle, self._rates, goal.tol, system is None)
+        else:
+            found = axis.cover(oracle, band)
+        self._problem = Problem(goal, oracle, found)
+        self._rounds, self._raised = Rounds(self._problem), 0
+
+    def _find_poles(self) -> None:
+        """Search the matrices, examine what may be on or beyond the axis, and sample at the rest."""
+        problem, (slowest, fastest) = self._problem, self._rates
+        low, high = problem.axis.band
+        if self._system is None:
+            problem.examine(np.empty(0, complex), np.empty(0))
+            return
+        self._goal.watch.check()
+        self._goal.report("Searching for poles near the axis")
+        if not self._goal.banded:
+            high = min(high, _ABOVE * max(fastest, min(problem.axis.high.knee, 1e4 * fastest)))
+        start = low if self._goal.banded else max(min(problem.axis.low.knee, slowest), low)
+        spectrum = problem.oracle.poles(low, min(start, high / _BELOW), high)
+        assert spectrum is not None
+        self._goal.watch.check()
+        if self._system.is_real:
+            problem.examine(spectrum.poles, spectrum.errors)
+        problem.spectrum, problem.searched = spectrum, high
+        beside = [pole.value - pole.halo for pole in problem.critical.marginal]
+        problem.sample(grids.at_poles(np.array(beside, complex), (-30, 30), problem.data.omega))
+        problem.sample(grids.at_poles(problem.poles, (0.1,), problem.data.omega))
+        problem.sample(grids.along_crowds(spectrum, problem.data.omega))
+
+    def _draft(self, aim: float) -> Draft:
+        """Run the rounds, and again if the draft shows critical poles that were not known."""
+        problem, draft = self._problem, self._rounds.run(aim)
+        unknown = problem.spectrum is None or bool(problem.spectrum.gaps)
+        poles = draft.fit.poles
+        if unknown and draft.error < _FIRST_AIM and (self._system is None or self._system.is_real):
+            with contextlib.suppress(Halted):
+                problem.examine(poles, EPS * np.abs(poles), unstable=False)
+            if len(problem.fixed.A) != draft.fixed:
+                self._rounds.restart()
+                draft = self._rounds.run(aim)
+        return draft
+
+    def _relaxed(self) -> bool:
+        """Ask less of the fits where rounding may be what stops them; return whether there was any."""
+        problem = self._problem
+        if problem.degree < -1:
+            problem.exact_decay = False
+        elif self._raised < 2 and self._rounds.would_pass(10 * self._goal.tol, _HIGHER_FLOOR**2):
+            problem.cancellation *= _HIGHER_FLOOR
+            self._raised += 1
+        else:
+            return False
+        self._rounds.restart()
+        return True
+
+    def _to_tolerance(self) -> tuple[Result, str | None]:
+        goal, results = self._goal, []
+        for _ in range(_MAX_CHECKS):
+            draft = self._draft(_AIM * goal.tol)
+            while draft.error > _SERVES * goal.tol and not goal.watch() and self._relaxed():
+                draft = self._draft(_AIM * goal.tol)
+            goal.report("Compressing")
+            finisher, serves = Finisher(self._problem, draft), draft.error <= _SERVES * goal.tol
+            fit = finisher.smallest(goal.tol if serves else draft.error / _SERVES)
+            if fit.order + draft.fixed > self._most:
+                fit = finisher.of_order(int(self._most))
+            results.append(result := finisher.result(fit, self._checks))
+            goal.report(f"Order {result.model.order}, error {result.error:.1e}")
+            if result.error <= goal.tol or not serves or goal.watch():
+                break
+            # If the new samples do not fault the draft, its truncation is what rounding has spoilt.
+            if self._rounds.run(_AIM * goal.tol).fit is draft.fit and not self._relaxed():
+                break
+        return results[-1], draft.cause
+
+    def _to_order(self, order: int) -> tuple[Result, str | None]:
+        goal, aim = self._goal, _FIRST_AIM
+        while True:
+            draft = self._draft(aim)
+            if order < draft.fixed:
+                raise InputError(
+                    f"The order {order} is too low: the poles on and beyond the axis, and any "
+                    f"resonances set aside, take {draft.fixed} states. Raise it, or give --stable."
+                )
+            if order - draft.fixed < -self._problem.degree or draft.cause:
+                if self._problem.degree < -1 and not goal.watch() and self._relaxed():
+                    continue
+            finisher = Finisher(self._problem, draft)
+            fit = finisher.of_order(int(min(order, self._most)))
+            error = finisher.error(fit)[0]
+            goal.report(f"Order {fit.order + draft.fixed}, error {error:.1e}")
+            if draft.cause or aim <= _LAST_AIM or _FAR_BELOW * draft.error <= error:
+                return finisher.result(fit, self._checks), draft.cause
+            aim = max(min(error, aim) / (3 * _FAR_BELOW), _LAST_AIM)
+
+    def _itself(self, fitted: Result) -> Result | None:
+        """Return the system as its own model, if that is better than the fitted one."""
+        goal, problem = self._goal, self._problem
+        missed = fitted.error > goal.tol
+        floored = fitted.floor > 0 and fitted.model.order >= self._most
+        if self._system is None or goal.watch() or not (missed or floored):
+            return None
+        if goal.order is not None and goal.order < self._system.n_states:
+            return None
+        problem.exact_decay = False
+        work = len(problem.data) * self._system.n_states**3 / _DENSE_WORK
+        for model, exact in own_models(self._system, problem.axis.working_degree):
+            if (goal.stable and not model.stable) or (work > 10 and not exact):
+                continue
+            own = checked(problem, model, fitted.grid, 1 + int(work) * exact)
+            better = own.error < fitted.error / 2 if missed else own.floor < fitted.floor / 2
+            if better and (missed or own.error <= goal.tol):
+                return replace(own, orders=fitted.orders | own.orders)
+        return None
+
+    def run(self) -> Outcome:
+        """Return the best model that can be found."""
+        problem, data = self._problem, self._problem.data
+        if axis.is_zero(problem.axis):
+            model = ReducedModel(realization.empty(*data.shape), np.zeros((1, *data.shape)))
+            floor = float((norms(data.H) * (1 + np.asarray(data.error))).max()) / self._goal.tol
+            zero = Result(model, self._goal.tol / 2 if floor else 0.0, 2 * floor, {}, None)
+            return Outcome(zero, problem, None, "zero", 0)
+        with contextlib.suppress(Halted):
+            self._find_poles()
+        order = self._goal.order
+        result, cause = self._to_tolerance() if order is None else self._to_order(order)
+        if own := self._itself(result):
+            return Outcome(own, problem, cause, "itself", problem.checks)
+        method = "aaa" if min(data.shape) == 1 else "balanced-loewner"
+        return Outcome(result, problem, cause, method, problem.checks)

@@ -1,0 +1,94 @@
+"""What the error is relative to, at each frequency."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from reduction import arrays, realization
+from reduction.data import FrequencyData
+from reduction.realization import Realization
+from reduction.reducer.axis import Axis, usual_sizes
+from reduction.samples import stacked
+
+# The terms of a model have H's usual size, and a fit makes them cancel to about this part of it.
+CANCELLATION = 1e-13
+# A floor stays this far below H's usual size, lest it make the tolerance mean nothing.
+_HIGHEST_FLOOR = 1e-3
+# The error allowed is at least this many times a sample's own. Noise beyond `_NOISIEST` times the
+# cancellation comes from a sharp resonance, where H is not small, and raises no floor.
+_ABOVE_NOISE, _NOISIEST = 30.0, 300.0
+# The bounded part of H counts where it is not lost in the rest.
+_VISIBLE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """Errors are relative to the size of H or, with a `peak`, to that plus the size of `rest`.
+
+    In either case the scale is at least the floor, which is given at the frequencies `omega`.
+    """
+
+    omega: np.ndarray
+    floors: np.ndarray
+    peak: float | None = None
+    rest: Callable[[np.ndarray], np.ndarray] | None = None
+    ceiling: float = np.inf
+
+    def floor(self, s: np.ndarray) -> np.ndarray:
+        """Return the floor at points of the axis."""
+        return np.exp(np.interp(np.log(s.imag), np.log(self.omega), np.log(self.floors + 1e-300)))
+
+    def size(self, s: np.ndarray, H: np.ndarray) -> np.ndarray:
+        """Return the scale without its floor."""
+        if self.peak is None or self.rest is None:
+            return arrays.norms(H)
+        return np.minimum(self.peak + arrays.norms(self.rest(s)), self.ceiling)
+
+    def weights(self, s: np.ndarray, H: np.ndarray) -> np.ndarray:
+        """Return the factors that turn errors into relative ones."""
+        return 1 / np.maximum(self.size(s, H), self.floor(s))
+
+
+def floors(axis: Axis, data: FrequencyData, decay: int, cancellation: float, tol: float) -> Measure:
+    """Return the relative measure, for models whose rounding falls off like s^-decay."""
+    usual = usual_sizes(axis.data, axis.low, axis.high)
+    envelope = (usual * np.minimum(axis.data.omega / data.omega[:, None], 1) ** decay).max(axis=1)
+    noise = np.asarray(data.error) * arrays.norms(data.H)
+    noise = np.minimum(_ABOVE_NOISE * noise, _NOISIEST * cancellation * usual.max())
+    level = np.maximum(cancellation * envelope, noise) / tol
+    return Measure(data.omega, np.minimum(level, _HIGHEST_FLOOR * usual.max()))
+
+
+def growth(axis: Axis) -> np.ndarray:
+    """Return 0, P1, P2, ... from the first terms of H's expansion at the top of the band."""
+    data, degree = axis.data, axis.working_degree
+    if degree < 1 or axis.degree is None:
+        return np.zeros((1, *data.shape))
+    top = data[-max(int((data.omega >= 10 * axis.high.knee).sum()), degree + 3) :]
+    powers = np.arange(degree, -4, -1)
+    unit, weights = top.omega[0], 1 / arrays.norms(top.H)[:, None]
+    basis = stacked(weights * (top.s[:, None] / unit) ** powers)
+    scale = np.linalg.norm(basis, axis=0)
+    found = np.linalg.lstsq(basis / scale, stacked(weights * top.H.reshape(len(top), -1)))[0]
+    P = (found / (scale * unit**powers)[:, None])[degree::-1].reshape(-1, *data.shape)
+    P[0] = 0
+    return P
+
+
+def absolute(
+    relative: Measure, data: FrequencyData, P: np.ndarray, marginal: Realization, limited: bool
+) -> Measure:
+    """Return the measure of `--weights absolute`. Samples miss the peak from below, which is safe.
+
+    In a `limited` band the growth is only estimated, so the scale never exceeds H's peak there.
+    """
+
+    def rest(s: np.ndarray) -> np.ndarray:
+        return realization.polynomial_values(P, s) + marginal.evaluate(s)
+
+    whole, bounded = arrays.norms(data.H), arrays.norms(data.H - rest(data.s))
+    doubt = np.maximum(_VISIBLE, _ABOVE_NOISE * np.asarray(data.error)) * whole
+    peak = float(bounded.max(initial=0, where=bounded > doubt))
+    ceiling = float(whole.max()) if limited and len(P) > 1 else np.inf
+    return Measure(relative.omega, relative.floors, peak, rest, ceiling)

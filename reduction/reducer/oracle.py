@@ -1,0 +1,166 @@
+"""What a reduction may ask about H. A point without a value is left out, and is nobody's fault."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from reduction.arrays import EPS
+from reduction.data import FrequencyData
+from reduction.errors import InputError, SolverError
+from reduction.realization import Modes
+from reduction.reducer.resonances import count_states, find_resonances
+from reduction.sampling import direct
+from reduction.sampling.sweep import Sampler, sample
+from reduction.solvers import spectrum
+from reduction.solvers.pencil import PencilSolver
+from reduction.solvers.spectrum import Spectrum
+from reduction.system import DescriptorSystem
+
+# Squares of larger values overflow.
+_LARGEST = 1e150
+_USUAL_SAMPLES = 100
+# A model with more states than this, and than half of the system's, is no reduction.
+_MANY_STATES = 3000
+
+
+class Halted(SolverError):
+    """The time is up, or the caller has asked for an end."""
+
+
+@dataclass
+class Watch:
+    """Tells when to stop. `reason` stays set once it has done so."""
+
+    seconds: float | None
+    stop: Callable[[], bool]
+    start: float = field(default_factory=time.perf_counter)
+    reason: str | None = None
+
+    def __call__(self) -> bool:
+        if self.reason is None and self.stop():
+            self.reason = "interrupt"
+        if self.reason is None and self.seconds is not None and self.elapsed > self.seconds:
+            self.reason = "time"
+        return self.reason is not None
+
+    @property
+    def elapsed(self) -> float:
+        """The seconds since the start."""
+        return time.perf_counter() - self.start
+
+    def check(self, *_: Any) -> None:
+        """Raise `Halted` if it is time to stop."""
+        if self():
+            raise Halted("Stopped before there was a model. Allow more time.")
+
+
+class LenientSolver:
+    """Direct samples whose error includes what rounding the matrices' entries would do to H.
+
+    Refinement solves the matrices as they are stored. Where their last digits decide H, as far
+    above a constraint or beside a repeated pole, that is not the system which was meant.
+    """
+
+    def __init__(self, system: DescriptorSystem) -> None:
+        self._flip = direct.uses_transpose(system)
+        self._sizes = [abs(M.T if self._flip else M) for M in (system.E, system.A)]
+        random = np.random.default_rng(0)
+        self._signs = [random.choice([-1, 1], count) for count in sorted(system.shape)]
+
+    def __call__(
+        self, system: DescriptorSystem, solver: PencilSolver, s: complex, tol: float
+    ) -> direct.Solution:
+        try:
+            H, error, x = direct.solve_point(system, solver, s, tol)
+        except (InputError, direct.ResidualError):
+            H = error = np.full(system.shape, np.inf)
+        if not (np.abs(H) < _LARGEST).all():
+            return direct.Solution(np.zeros(H.shape), np.full(H.shape, np.inf), np.empty(0))
+        ports = (system.B + s * system.B2).T if self._flip else system.C
+        adjoint = solver.solve((self._signs[1] @ ports)[None], not self._flip)[0]
+        state = np.abs(self._signs[0] @ x)
+        terms = abs(s) * (self._sizes[0] @ state) + self._sizes[1] @ state
+        noise = EPS * np.linalg.norm(np.abs(adjoint) * terms) / np.sqrt(H.size)
+        return direct.Solution(H, np.hypot(error, noise) * H.any(), x)
+
+
+class Oracle:
+    """A function of s. It has no matrices to search."""
+
+    def __init__(self, function: Callable[[complex], Any], watch: Watch) -> None:
+        self._function, self._watch = function, watch
+
+    def sample(
+        self, s: np.ndarray, method: str = "auto", halt: bool = True
+    ) -> FrequencyData | None:
+        """Return H where it has a value, or None if it has none. With `halt`, heed the watch."""
+        values = {}
+        for point in s.tolist():
+            if halt:
+                self._watch.check()
+            try:
+                value = self._function(point)
+            except (ArithmeticError, np.linalg.LinAlgError):
+                continue
+            numbers = np.asarray(value)
+            if numbers.dtype.kind not in "fc" or (np.abs(numbers) < _LARGEST).all():
+                values[point] = value
+        if not values:
+            return None
+        data = sample(values.get, list(values))
+        return FrequencyData(data.s, data.H, error=np.full(len(data), EPS))
+
+    def poles(self, low: float, start: float, high: float) -> Spectrum | None:
+        """Return the eigenvalues near the axis up to `high`, or None if they cannot be had.
+
+        Those above `low` matter one by one, and few are expected below `start`.
+        """
+        return None
+
+    def resonances(self, low: float, high: float) -> Modes | int | None:
+        """Return the modes between two frequencies or, if too many, about how many states they take."""
+        return None
+
+
+class SystemOracle(Oracle):
+    """A system with matrices. All methods are collective."""
+
+    def __init__(self, sweep: Sampler, tol: float, watch: Watch) -> None:
+        self._sweep, self._tol, self._watch = sweep, tol, watch
+        sweep.to_come = _USUAL_SAMPLES
+
+    def _halted(self) -> bool:
+        return self._sweep.groups.comm.bcast(self._watch())
+
+    def sample(
+        self, s: np.ndarray, method: str = "auto", halt: bool = True
+    ) -> FrequencyData | None:
+        heed = halt and self._sweep.groups.world.rank == 0
+        data = self._sweep(s, method, self._tol, progress=self._watch.check if heed else None)
+        known = np.isfinite(np.asarray(data.error))
+        return data[known] if known.any() else None
+
+    def poles(self, low: float, start: float, high: float) -> Spectrum:
+        system, solver, groups = self._sweep.system, self._sweep.solver, self._sweep.groups
+        ends = np.geomspace(start, high, groups.count + 1)[groups.index : groups.index + 2].tolist()
+
+        def search() -> Spectrum:
+            if len(spectrum.dynamic_states(system.E)) > spectrum.DENSE_STATES:
+                first = not groups.index
+                return spectrum.near_axis(system.E, solver, tuple(ends), first, self._halted)
+            if groups.index:
+                return Spectrum()
+            return spectrum.all_poles(system.E, solver, low, high, system.is_real)
+
+        return Spectrum.joined(groups.each(search))
+
+    def resonances(self, low: float, high: float) -> Modes | int | None:
+        if not self._sweep.system.is_real:
+            return None
+        states = count_states(self._sweep, low, high)
+        if states > max(_MANY_STATES, self._sweep.system.n_states / 2):
+            return states
+        return find_resonances(self._sweep, low, high, self._halted)

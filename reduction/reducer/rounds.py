@@ -1,0 +1,227 @@
+"""The draft: a fit with shared poles that is far more accurate than the model has to be.
+
+Each round fits the samples in use, takes new ones wherever that fit is untested, and puts to use
+those that it misses. A draft that passes can stand in for H at any frequency.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reduction import realization
+from reduction.fitting import pole_fit
+from reduction.fitting.compression import strengths
+from reduction.fitting.pole_fit import PoleFit
+from reduction.fitting.search import MOST_POLES, Search
+from reduction.reducer import grids
+from reduction.reducer.oracle import Halted
+from reduction.reducer.problem import Problem
+from reduction.samples import Samples
+
+_MAX_ROUNDS = 40
+_MAX_SAMPLES = 20_000
+# This many rounds that neither halve the error nor resolve anything new end the search.
+_PATIENCE = 3
+# Up to this order, a fit that fails from the last one's poles is tried afresh.
+_CHEAP_ORDER = 100
+_FAR = 100.0
+# A fit of this order that is still this far off has more resonances than fits can hold.
+_CROWDED_ORDER, _CROWDED_ERROR = 200, 1e-2
+_CROWDED_POLES = 280
+# Terms this far below the aim are left out.
+_NEGLIGIBLE = 1e-2
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A fit of the entries of H less `fixed` states, and its error at all samples.
+
+    `cause` says why the rounds ended short of their aim, if they did.
+    """
+
+    fit: PoleFit
+    shape: tuple[int, int]
+    fixed: int
+    error: float
+    cause: str | None = None
+
+    def __call__(self, s: np.ndarray) -> np.ndarray:
+        """Return the values, shape (N, p, m)."""
+        return self.fit(s).reshape(-1, *self.shape)
+
+
+class Rounds:
+    """The search for a draft. `best` is the best so far, for the present fixed terms."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._used = problem, problem.data.omega
+        self._poles: np.ndarray | None = None
+        self._errors = np.empty(0), np.empty(0)
+        self._may_set_aside = True
+        self.best: Draft | None = None
+
+    def restart(self) -> None:
+        """Forget the fits, since the fixed terms, the degree or the measure have changed."""
+        self._poles = self.best = None
+
+    def _remainder(self) -> Samples:
+        samples = self._problem.samples()
+        rest = samples.H - self._problem.fixed.evaluate(samples.s)
+        return replace(samples, H=rest.reshape(len(rest), -1, 1))
+
+    def _missed_poles(self, aim: float) -> np.ndarray:
+        """Return the known narrow poles at which the last fit had none and failed, worst first."""
+        known, (omega, errors) = self._problem.poles, self._errors
+        known = known[(known.real < 0) & (-known.real < grids.NARROW * known.imag)]
+        if self._poles is None or not len(omega):
+            return known[:0]
+        at = np.abs(omega[:, None] - known.imag).argmin(axis=0)
+        failing = (errors[at] > aim) & (np.abs(omega[at] - known.imag) < -known.real)
+        taken = list(self._poles)
+        for pole in known[failing][np.argsort(-errors[at][failing], kind="stable")]:
+            if np.abs(np.array(taken) - pole).min(initial=np.inf) > -pole.real / 4:
+                taken.append(pole)
+        return np.array(taken[len(self._poles) :], complex)
+
+    def _fit(self, aim: float) -> tuple[PoleFit, bool]:
+        """Return a fit of the used samples, and whether new knowledge went into it."""
+        problem, samples = self._problem, self._remainder()
+        used = samples[np.isin(samples.s.imag, self._used)]
+        search = Search(
+            used.as_column(), problem.degree, aim / 2, problem.unstable, True, problem.goal.watch
+        )
+        new = self._missed_poles(aim)
+        if self._poles is None:
+            fit = search.grow(search.start())
+        else:
+            room = max((search.most - pole_fit.order_of(self._poles)) // 2, 0)
+            new = new[: min(room, max(16, 2 * len(self._poles)))]
+            fit = search.refine(np.append(self._poles, new), 3)
+            # With known poles still to come, others would only stand in for them.
+            if not len(new) or not (len(self._missed_poles(aim)) > len(new)):
+                fit = search.grow(fit, 4)
+                if not search.meets(fit) and fit.order < _CHEAP_ORDER and not search.halted():
+                    fit = min(fit, search.grow(search.start()), key=search.rank)
+        fit = search.without_strays(fit)
+        needed = strengths(search.samples, fit.modes) > _NEGLIGIBLE * aim
+        self._poles = fit.poles[needed]
+        informed = len(new) > 0 or search.meets(fit) or fit.order >= 0.8 * search.most
+        return pole_fit.solve(used, fit.poles, problem.degree), informed
+
+    def _test(self, fit: PoleFit) -> Draft:
+        samples = self._remainder()
+        self._errors = samples.s.imag, samples.errors(fit(samples.s))
+        problem = self._problem
+        return Draft(fit, problem.data.shape, len(problem.fixed.A), float(self._errors[1].max()))
+
+    def _probe(self, fit: PoleFit, aim: float) -> Draft:
+        """Sample between the used samples and at the fit's resonances; if it holds, at its dips."""
+        problem = self._problem
+        omega = problem.data.omega
+        used = np.isin(omega, self._used)
+        between = np.sqrt(omega[:-1] * omega[1:])[used[:-1] & used[1:]]
+        # Far from all poles, H and the fit are both series that the samples there already fix.
+        axis = problem.axis
+        sizes = np.concatenate([np.abs(fit.poles), [axis.low.knee, axis.high.knee]])
+        problem.sample(between[(between > sizes.min() / _FAR) & (between < sizes.max() * _FAR)])
+        draft = self._test(fit)
+        # The poles of a fit that fails are not yet those of H.
+        if draft.error < _CROWDED_ERROR:
+            problem.sample(grids.at_poles(fit.poles, (-0.7, 0.7), problem.data.omega))
+            draft = self._test(fit)
+        if draft.error < max(30 * aim, problem.goal.tol):
+            problem.sample(grids.at_dips(problem.grid(draft, fit.poles), problem.samples()))
+            draft = self._test(fit)
+        return draft
+
+    def would_pass(self, tol: float, factor: float) -> bool:
+        """Whether the best draft would be within `tol` if the floor were `factor` times higher."""
+        assert self.best is not None
+        samples = self._remainder()
+        raised = factor * self._problem.measure().floor(samples.s) * samples.weights
+        return bool((samples.errors(self.best.fit(samples.s)) / np.maximum(raised, 1)).max() <= tol)
+
+    def _promote(self, aim: float) -> None:
+        omega, errors = self._errors
+        spare = np.flatnonzero(~np.isin(omega, self._used) & (errors > aim / 2))
+        worst = spare[np.argsort(-errors[spare], kind="stable")]
+        self._used = np.union1d(self._used, omega[worst[: max(32, len(self._used))]])
+
+    def _crowd(self, draft: Draft, aim: float) -> np.ndarray:
+        """Return the frequencies of the resonances, if there are too many to fit."""
+        poles = np.append(draft.fit.poles, self._missed_poles(aim))
+        narrow = poles.imag[np.abs(poles.real) < grids.RESONANT * poles.imag]
+        large = draft.fit.order > _CROWDED_ORDER and draft.error > _CROWDED_ERROR
+        known = self._problem.spectrum is not None and not self._problem.spectrum.gaps
+        crowded = len(narrow) > _CROWDED_POLES if known else large and len(narrow) > len(poles) / 4
+        return narrow if crowded and self._may_set_aside else narrow[:0]
+
+    def _set_aside(self, narrow: np.ndarray, aim: float) -> str | None:
+        """Take the resonances from the matrices, as fixed terms; or return why not."""
+        problem, self._may_set_aside = self._problem, False
+        problem.goal.report("Computing resonances")
+        modes = problem.oracle.resonances(0.9 * narrow.min(), 1.1 * narrow.max())
+        if isinstance(modes, int):
+            return (
+                f"the system hardly reduces, since its resonances between {narrow.min():.3g} and "
+                f"{narrow.max():.3g} rad/s take about {float(f'{modes:.2g}'):,.0f} states"
+            )
+        if modes is not None:
+            problem.goal.watch.check()
+            modes = modes.select(problem.unexamined(modes.poles) & (modes.poles.real < 0))
+            weights = np.interp(modes.poles.imag, problem.data.omega, problem.samples().weights)
+            sizes = np.linalg.norm(modes.left, axis=0) * np.linalg.norm(modes.right, axis=1)
+            modes = modes.select(weights * sizes > -modes.poles.real * aim / 10)
+            problem.goal.report(f"Set aside {len(modes.poles)} resonances")
+            problem.aside.append(realization.modal(*modes))
+            self._used = problem.axis.data.omega
+            self.restart()
+            problem.sample(grids.at_poles(modes.poles, (0.1,), problem.data.omega))
+        return None
+
+    def _run(self, aim: float) -> str | None:
+        problem, idle, lowest = self._problem, 0, np.inf
+        if self.best is not None:
+            self.best = self._test(self.best.fit)
+            if self.best.error <= aim:
+                return None
+            self._promote(aim)
+        for _ in range(_MAX_ROUNDS):
+            fit, informed = self._fit(aim)
+            draft = self._probe(fit, aim)
+            problem.goal.report(
+                f"{len(problem.data)} samples, order {fit.order}, error {draft.error:.1e}"
+            )
+            if self.best is not None:
+                errors, self.best = self._errors, self._test(self.best.fit)
+                self._errors = errors
+            self.best = min(filter(None, (draft, self.best)), key=lambda each: each.error)
+            problem.goal.watch.check()
+            if draft.error <= aim:
+                return None
+            if len(narrow := self._crowd(draft, aim)):
+                if cause := self._set_aside(narrow, aim):
+                    return cause
+                idle, lowest = 0, np.inf
+                continue
+            idle = 0 if draft.error < lowest / 2 or informed else idle + 1
+            lowest = min(lowest, draft.error)
+            if idle >= _PATIENCE:
+                return "more samples and poles no longer lower the error"
+            if len(problem.data) > _MAX_SAMPLES or fit.order >= 0.97 * MOST_POLES:
+                break
+            self._promote(aim)
+        return f"H has more detail than {fit.order} poles and {len(problem.data)} samples resolve"
+
+    def run(self, aim: float) -> Draft:
+        """Return a draft within `aim` at every sample, or else the best one and the cause."""
+        try:
+            cause = self._run(aim)
+        except Halted:
+            cause = "the run was stopped"
+            if self.best is None:
+                self._used = self._problem.data.omega[:: 1 + len(self._problem.data) // 150]
+            self.best = self._test(self.best.fit if self.best else self._fit(max(aim, 1e-3))[0])
+        if self.best is None:
+            self.best = self._test(self._fit(aim)[0])
+        return replace(self.best, cause=cause)
