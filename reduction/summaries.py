@@ -52,7 +52,7 @@ def summary(item: DescriptorSystem | FrequencyData | ReducedModel) -> dict[str, 
         **_picked(
             item,
             *("error_measure", "rms_error", "sample_error", "noise", "unconstrained_error"),
-            *("tol", "tolerance_met", "floor", "band", "searched", "stopped", "advice"),
+            *("tol", "tolerance_met", "floor", "halo", "band", "searched", "stopped", "advice"),
             *("degree_evidence", "orders"),
         ),
     }

@@ -39,7 +39,7 @@ def states(s: np.ndarray, poles: np.ndarray, gains: Any = 1) -> np.ndarray:
     paired, first = _columns(poles)
     own, mirrored = gains / (s[:, None] - poles), np.conj(gains) / (s[:, None] - poles.conj())
     parts = np.stack([(own + mirrored) / 2, (own - mirrored) / 2j], axis=2)
-    return parts.reshape(len(s), -1)[:, np.column_stack([first >= 0, paired]).ravel()]
+    return parts.reshape(len(s), 2 * len(poles))[:, np.column_stack([first >= 0, paired]).ravel()]
 
 
 def turned(matrix: np.ndarray, poles: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -16,9 +16,8 @@ from reduction.samples import Samples
 # Decades beyond the system's rates at which H is looked at, and how far that may be continued.
 # Only the near ones go to Krylov sweeps, whose rounding grows with the frequency.
 _NEAR, _FAR, _FARTHEST = np.arange(1, 3), np.array([3, 4, 6, 8, 10]), 30
-_PER_DECADE = 4
 # Round frequencies are often poles.
-_OFFSET = 1 / (np.pi * _PER_DECADE)
+_OFFSET = 1 / (4 * np.pi)
 # H has settled on a power of s if it is this close to it, and begins to follow one at `_KNEE`.
 _SETTLED, _KNEE = 2e-3, 0.1
 # A sample says nothing of the law if it has a larger error, or lies this far below the largest.
@@ -170,8 +169,9 @@ def explore(oracle: Oracle, rates: tuple[float, float], tol: float, is_function:
     low, high = ends
 
     knees = np.log10(sorted([low.knee, high.knee]))
-    fill = np.arange(round(knees[0] - 1) * _PER_DECADE, round(knees[1] + 1) * _PER_DECADE)
-    wanted = _points(fill[fill % _PER_DECADE != 0] / _PER_DECADE)
+    count = oracle.per_decade
+    wanted = _points(np.arange(round(knees[0] - 1) * count, round(knees[1] + 1) * count) / count)
+    wanted = np.setdiff1d(wanted, data.s)
     wanted = wanted[(wanted.imag > data.omega[0]) & (wanted.imag < data.omega[-1])]
     asked = data.omega[-1]
     data = joined(data, oracle.sample(wanted, "auto", False) if len(wanted) else None)
@@ -191,13 +191,13 @@ def explore(oracle: Oracle, rates: tuple[float, float], tol: float, is_function:
 
 def cover(oracle: Oracle, band: tuple[float, float]) -> Axis:
     """Sample a given band, and weigh the degrees on it."""
-    count = max(_BAND_SAMPLES, round(2 * _PER_DECADE * np.log10(band[1] / band[0])))
+    count = max(_BAND_SAMPLES, round(2 * oracle.per_decade * np.log10(band[1] / band[0])))
     steps = np.append(0, np.append(np.arange(1, count - 1) + _OFFSET, count - 1)) / (count - 1)
     omega = np.append(band[0] * (band[1] / band[0]) ** steps[:-1], band[1])
     data = joined(oracle.sample(1j * np.unique(omega), "auto", False))
     ends = End(None, band[0], False), End(None, band[1], False)
     good = _resolved(data)
-    if good.sum() < _PER_DECADE:
+    if good.sum() < _BAND_SAMPLES / 10:
         return Axis(data, *ends, None, -1, True, [])
     evidence = degree_evidence(Samples.of(data[good]))
     notes = [] if evidence.degree is None else [f"Degree {evidence.degree}: {evidence.reason}."]

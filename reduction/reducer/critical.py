@@ -28,6 +28,7 @@ _LONGEST_CHAIN = 8
 # The large circle is for repeated poles; the small one for a neighbour that is not known.
 _USUAL, _LARGE, _SMALL = (1 / 30, 14), (1 / 3, 48), (1e-3, 14)
 _SAFETY = 10.0
+_WEAK = 1e-2
 # A cluster at zero is set off from the other eigenvalues by at least this factor.
 _GAP = 30.0
 
@@ -122,6 +123,20 @@ class Examiner:
     samples: list[FrequencyData] = field(default_factory=list)
     _seen: list[tuple[complex, float]] = field(default_factory=list)
 
+    def _closer(
+        self, circle: _Circle, located: tuple[complex, float], length: int
+    ) -> tuple[_Circle, tuple[complex, float]]:
+        """Look again at a weak pole, from where it outweighs the rest of H, if that is sharper."""
+        pole = located[0] if circle.centre.imag else complex(located[0].real)
+        leading = circle.moments((pole - circle.centre) / circle.radius, length)[-1]
+        share = la.norm(leading) / arrays.norms(circle.H).max()
+        if share < _WEAK and pole.real > -located[1]:
+            radius = max(circle.radius * share ** (1 / length), _SAFETY**3 * located[1])
+            other = _Circle(self.oracle, pole, min(radius, circle.radius / 3), _USUAL[1] + 2 * length)
+            if other.complete and (again := other.locate(length)) and again[1] < located[1]:
+                return other, again
+        return circle, located
+
     def _explains(self, circle: _Circle, longest: int) -> bool:
         """Record the one pole inside a circle, or say that there is more or less than that."""
         if not circle.complete:
@@ -133,7 +148,7 @@ class Examiner:
                 break
         else:
             return False
-        pole, doubt = located
+        circle, (pole, doubt) = self._closer(circle, located, length)
         if abs(pole.real) <= doubt + _SAFETY * EPS * abs(pole):
             pole = 1j * pole.imag
         if pole.real < 0:

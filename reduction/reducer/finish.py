@@ -91,14 +91,14 @@ class Finisher:
         """Return the error against H, and the frequencies at which it peaks."""
         grid = self._everywhere(fit)
         errors = grid.errors(fit(grid.s))
-        error = BETWEEN_POINTS * float(errors.max()) + self._draft.error
+        error = BETWEEN_POINTS * float(errors.max()) + self._draft.bound
         order = fit.order + len(self._fixed.A)
         self._errors[order] = min(error, self._errors.get(order, np.inf))
         return error, grid.s.imag[peaks(errors, len(grid))]
 
     def smallest(self, tol: float) -> PoleFit:
         """Return the smallest fit found that keeps H within `tol`."""
-        options = self._truncations((tol - self._draft.error) / BETWEEN_POINTS**2)
+        options = self._truncations((tol - self._draft.bound) / BETWEEN_POINTS**2)
         search = options.search
         best = options.smallest(lambda fit: self._polished(search, fit))
         # The poles of a column can move, which often saves a few more.

@@ -20,12 +20,14 @@ from reduction.solvers.spectrum import dynamic_states
 from reduction.system import DescriptorSystem
 
 # A draft aims at the first part of the tolerance, and still serves at the second.
-_AIM, _SERVES = 0.1, 0.6
+_AIM, _SERVES = 0.04, 0.3
 # For a given order, drafts start at this error and end this far below the model's.
-_FIRST_AIM, _FAR_BELOW, _LAST_AIM = 1e-3, 30.0, 1e-13
+_FIRST_AIM, _FAR_BELOW, _LAST_AIM = 1e-3, 50.0, 1e-13
 # If terms cancel less well than was assumed, the floor rises by this factor, at most twice.
 _HIGHER_FLOOR = 30.0
 _MAX_CHECKS = 4
+# Where the tolerance is out of reach, the model gives away this factor of its draft's accuracy.
+_NEAR_DRAFT = 1.15
 # Fresh direct solves that check a model: fewer above this many entries in A.
 _CHECKS, _COSTLY_CHECKS, _COSTLY_ENTRIES = 40, 6, 100_000
 # The operations that checking a system as its own model may take.
@@ -70,7 +72,7 @@ class Job:
         self._rounds, self._raised = Rounds(self._problem), 0
 
     def _find_poles(self) -> None:
-        """Search the matrices, examine what may be on or beyond the axis, and sample at the rest."""
+        """Search the matrices, examine what may be on or beyond the axis, and list tests of the rest."""
         problem, (slowest, fastest) = self._problem, self._rates
         low, high = problem.axis.band
         if self._system is None:
@@ -87,10 +89,12 @@ class Job:
         if self._system.is_real:
             problem.examine(spectrum.poles, spectrum.errors)
         problem.spectrum, problem.searched = spectrum, high
-        beside = [pole.value - pole.halo for pole in problem.critical.marginal]
-        problem.sample(grids.at_poles(np.array(beside, complex), (-30, 30), problem.data.omega))
-        problem.sample(grids.at_poles(problem.poles, (0.1,), problem.data.omega))
-        problem.sample(grids.along_crowds(spectrum, problem.data.omega))
+        beside = np.array([pole.value - pole.halo for pole in problem.critical.marginal], complex)
+        wanted = np.empty(0)
+        for poles, offsets in ((beside, (-30, 30)), (problem.poles, (0.1,))):
+            wanted = np.union1d(wanted, grids.at_poles(poles, offsets, problem.data.omega))
+        wanted = np.union1d(wanted, grids.along_crowds(spectrum, wanted))
+        problem.pending = wanted[problem.clear(wanted)]
 
     def _draft(self, aim: float) -> Draft:
         """Run the rounds, and again if the draft shows critical poles that were not known."""
@@ -118,15 +122,18 @@ class Job:
         self._rounds.restart()
         return True
 
+    def _serves(self, draft: Draft) -> bool:
+        return draft.error <= _SERVES * self._goal.tol and not len(self._problem.pending)
+
     def _to_tolerance(self) -> tuple[Result, str | None]:
         goal, results = self._goal, []
         for _ in range(_MAX_CHECKS):
             draft = self._draft(_AIM * goal.tol)
-            while draft.error > _SERVES * goal.tol and not goal.watch() and self._relaxed():
+            while not self._serves(draft) and not goal.watch() and self._relaxed():
                 draft = self._draft(_AIM * goal.tol)
             goal.report("Compressing")
-            finisher, serves = Finisher(self._problem, draft), draft.error <= _SERVES * goal.tol
-            fit = finisher.smallest(goal.tol if serves else draft.error / _SERVES)
+            finisher, serves = Finisher(self._problem, draft), self._serves(draft)
+            fit = finisher.smallest(max(goal.tol, 0 if serves else _NEAR_DRAFT * draft.bound))
             if fit.order + draft.fixed > self._most:
                 fit = finisher.of_order(int(self._most))
             results.append(result := finisher.result(fit, self._checks))

@@ -22,6 +22,8 @@ from reduction.system import DescriptorSystem
 # Squares of larger values overflow.
 _LARGEST = 1e150
 _USUAL_SAMPLES = 100
+# Samples a decade in the first grid. Only its density guards a function's narrow modes.
+_FUNCTION_GRID, _SCALAR_GRID, _MATRIX_GRID = 20, 4, 2
 # A model with more states than this, and than half of the system's, is no reduction.
 _MANY_STATES = 3000
 
@@ -92,6 +94,7 @@ class Oracle:
 
     def __init__(self, function: Callable[[complex], Any], watch: Watch) -> None:
         self._function, self._watch = function, watch
+        self.per_decade = _FUNCTION_GRID
 
     def sample(
         self, s: np.ndarray, method: str = "auto", halt: bool = True
@@ -130,7 +133,10 @@ class SystemOracle(Oracle):
 
     def __init__(self, sweep: Sampler, tol: float, watch: Watch) -> None:
         self._sweep, self._tol, self._watch = sweep, tol, watch
-        sweep.to_come = _USUAL_SAMPLES
+        # With several inputs and outputs a sample tells more, and Krylov bases serve fewer.
+        ports = min(sweep.system.shape)
+        self.per_decade = _MATRIX_GRID if ports > 2 else _SCALAR_GRID
+        sweep.to_come = _USUAL_SAMPLES // ports**2
 
     def _halted(self) -> bool:
         return self._sweep.groups.comm.bcast(self._watch())

@@ -14,7 +14,7 @@ from reduction.reducer.axis import Axis, joined
 from reduction.reducer.critical import Critical, Examiner
 from reduction.reducer.measure import Measure
 from reduction.reducer.oracle import Halted, Oracle, Watch
-from reduction.samples import Samples
+from reduction.samples import Samples, spread
 from reduction.solvers.spectrum import Spectrum
 
 
@@ -36,7 +36,8 @@ class Problem:
     """The growing knowledge of one H.
 
     Fits approximate H less `fixed`: the critical poles' terms and the resonances set aside. They
-    have the `degree`, and their terms are taken to cancel down to `cancellation`.
+    have the `degree`, and their terms are taken to cancel down to `cancellation`. No claim
+    holds while tests at known poles are `pending`.
     """
 
     goal: Goal
@@ -44,6 +45,7 @@ class Problem:
     axis: Axis
     spectrum: Spectrum | None = None
     searched: float = 0.0
+    pending: np.ndarray = field(default_factory=lambda: np.empty(0))
     checks: int = 0
     aside: list[Realization] = field(default_factory=list)
     exact_decay: bool = True
@@ -138,6 +140,12 @@ class Problem:
         if len(omega):
             self.data = joined(self.data, self.oracle.sample(1j * omega, method))
         return len(self.data) - before
+
+    def sample_pending(self, count: int) -> None:
+        """Take some of the pending samples, evenly spread."""
+        chosen = spread(len(self.pending), count)
+        self.sample(self.pending[chosen])
+        self.pending = np.delete(self.pending, chosen)
 
     def check_at(self, omega: np.ndarray) -> None:
         """Add fresh direct solves, unless the run is stopped."""

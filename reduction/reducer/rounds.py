@@ -22,6 +22,9 @@ _MAX_ROUNDS = 40
 _MAX_SAMPLES = 20_000
 # This many rounds that neither halve the error nor resolve anything new end the search.
 _PATIENCE = 3
+_FIRST_TESTS = 100
+# A fit that smooths over what cannot be resolved has few poles, and is quick.
+_SMOOTH_ORDER, _SMOOTH_SAMPLES, _SMOOTH_ENTRIES = 28, 1000, 6
 # Up to this order, a fit that fails from the last one's poles is tried afresh.
 _CHEAP_ORDER = 100
 _FAR = 100.0
@@ -30,6 +33,9 @@ _CROWDED_ORDER, _CROWDED_ERROR = 200, 1e-2
 _CROWDED_POLES = 280
 # Terms this far below the aim are left out.
 _NEGLIGIBLE = 1e-2
+# A weak mode that a fit leaves out has one sample, where its term and the rest of the error may
+# have opposite signs. Beside it they can add up to this many times the samples' error.
+_BETWEEN_SAMPLES = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +50,11 @@ class Draft:
     fixed: int
     error: float
     cause: str | None = None
+
+    @property
+    def bound(self) -> float:
+        """The error that is assumed between the samples."""
+        return _BETWEEN_SAMPLES * self.error
 
     def __call__(self, s: np.ndarray) -> np.ndarray:
         """Return the values, shape (N, p, m)."""
@@ -124,7 +135,12 @@ class Rounds:
         axis = problem.axis
         sizes = np.concatenate([np.abs(fit.poles), [axis.low.knee, axis.high.knee]])
         problem.sample(between[(between > sizes.min() / _FAR) & (between < sizes.max() * _FAR)])
+        # A system that will not reduce shows that before all its poles have been visited.
+        problem.sample_pending(max(_FIRST_TESTS, len(problem.data) // 4))
         draft = self._test(fit)
+        if draft.error <= aim:
+            problem.sample_pending(len(problem.pending))
+            draft = self._test(fit)
         # The poles of a fit that fails are not yet those of H.
         if draft.error < _CROWDED_ERROR:
             problem.sample(grids.at_poles(fit.poles, (-0.7, 0.7), problem.data.omega))
@@ -183,7 +199,7 @@ class Rounds:
         problem, idle, lowest = self._problem, 0, np.inf
         if self.best is not None:
             self.best = self._test(self.best.fit)
-            if self.best.error <= aim:
+            if self.best.error <= aim and not len(problem.pending):
                 return None
             self._promote(aim)
         for _ in range(_MAX_ROUNDS):
@@ -197,7 +213,7 @@ class Rounds:
                 self._errors = errors
             self.best = min(filter(None, (draft, self.best)), key=lambda each: each.error)
             problem.goal.watch.check()
-            if draft.error <= aim:
+            if draft.error <= aim and not len(problem.pending):
                 return None
             if len(narrow := self._crowd(draft, aim)):
                 if cause := self._set_aside(narrow, aim):
@@ -213,15 +229,25 @@ class Rounds:
             self._promote(aim)
         return f"H has more detail than {fit.order} poles and {len(problem.data)} samples resolve"
 
+    def _smoothed(self) -> Draft:
+        """Return a small least-squares fit of all samples, which does not chase their detail."""
+        problem, samples = self._problem, self._remainder()
+        column = samples.thinned(_SMOOTH_SAMPLES).as_column(_SMOOTH_ENTRIES)
+        search = Search(column, problem.degree, 0.0, problem.unstable)
+        fit, drafts = search.refine(np.empty(0, complex)), []
+        while not drafts or fit.order <= min(_SMOOTH_ORDER, search.most):
+            drafts.append(self._test(pole_fit.solve(samples, fit.poles, problem.degree)))
+            fit = search.refine(search.enlarged(fit, 4), 4)
+        return min(drafts, key=lambda draft: draft.error)
+
     def run(self, aim: float) -> Draft:
         """Return a draft within `aim` at every sample, or else the best one and the cause."""
         try:
             cause = self._run(aim)
         except Halted:
             cause = "the run was stopped"
-            if self.best is None:
-                self._used = self._problem.data.omega[:: 1 + len(self._problem.data) // 150]
-            self.best = self._test(self.best.fit if self.best else self._fit(max(aim, 1e-3))[0])
-        if self.best is None:
-            self.best = self._test(self._fit(aim)[0])
+        drafts = [self._test(self.best.fit)] if self.best else []
+        if not drafts or (cause and drafts[0].error > _CROWDED_ERROR):
+            drafts.append(self._smoothed())
+        self.best = self._test(min(drafts, key=lambda draft: draft.error).fit)
         return replace(self.best, cause=cause)

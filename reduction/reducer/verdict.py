@@ -123,8 +123,9 @@ def described(outcome: Outcome, tol: float | None) -> tuple[ReducedModel, list[s
     notes += _weak_ports(problem)
     if axis.degree is None and axis.limited:
         warnings.append(f"The degree is undetermined. Do not use the model above {high:.3g} rad/s.")
-    if marginal := problem.critical.marginal:
-        halo = max((pole.halo / abs(pole.value) for pole in marginal if pole.value), default=0)
+    marginal = problem.critical.marginal
+    halo = max((pole.halo / abs(pole.value) for pole in marginal if pole.value), default=0.0)
+    if marginal:
         beside = f" Within a relative {halo:.1g} of them, rounding decides H." if halo else ""
         listed = _listed(np.array([pole.value for pole in marginal]))
         notes.append(f"The model keeps H's poles on the axis: {listed}.{beside}")
@@ -132,7 +133,7 @@ def described(outcome: Outcome, tol: float | None) -> tuple[ReducedModel, list[s
         listed = _listed(model.unstable_poles)
         warnings.append(f"The model is unstable: the response needs the poles {listed}.")
 
-    facts: dict[str, Any] = {}
+    facts: dict[str, Any] = {"halo": halo} if halo else {}
     if goal.watch.reason:
         facts["stopped"] = goal.watch.reason
         how = "at the time limit" if goal.watch.reason == "time" else "on request"

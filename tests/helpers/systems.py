@@ -84,8 +84,11 @@ def _assembled(bounded, marginal, lags, P):
     return E, la.block_diag(A, np.eye(size)), B, C, np.zeros((p, m))
 
 
-def draw(seed):
-    """Draw a system with narrow modes, poles on the axis, a high index or fast decay, in any units."""
+def draw(seed, mixed=False):
+    """Draw a system with narrow modes, poles on the axis, a high index or fast decay, in any units.
+
+    If it is `mixed`, all its matrices are dense, and its structure holds only to rounding.
+    """
     random = np.random.default_rng(seed)
     (p, m), words = random.choice([1, 1, 2, 3], 2), []
     span = random.uniform(0.3, 2)
@@ -127,6 +130,11 @@ def draw(seed):
         k = len(bounded[0])
         Q = la.block_diag(la.qr(random.normal(size=(k, k)))[0], np.eye(len(A) - k))
         A, B, C = Q.T @ A @ Q, Q.T @ B, C @ Q
+    if mixed:
+        Q, Z = (la.qr(x)[0] for x in np.random.default_rng(seed).normal(size=(2, *A.shape)))
+        E, Z = (Q @ E @ Z, Z) if P.any() else (E, Q.T)
+        A, B, C = Q @ A @ Z, Q @ B, C @ Z
+        words.append("mixed")
     decades = random.choice([0, 9])
     rows, states = 10 ** random.uniform(-decades, decades, (2, len(A)))
     rows = rows if random.random() < 0.5 else 1 / states
