@@ -67,7 +67,9 @@ def compare(name, system, tol, error, with_irka=True):
     order, theirs = least_truncation(system, tol, error)
     irka = ["", ""]
     if with_irka and ours.order < system.n_states:
-        found, spent = timed(lambda: IRKAReductor(reduction.to_pymor(system)).reduce(ours.order, maxit=30))
+        found, spent = timed(
+            lambda: IRKAReductor(reduction.to_pymor(system)).reduce(ours.order, maxit=30)
+        )
         irka = [f"{error(found):.0e}", f"{spent:.1f}"]
     mine = ours.order, f"{error(ours):.1e}", f"{seconds:.1f}"
     row(name, f"{tol:.0e}", *mine, order, f"{theirs:.1f}", *irka)
@@ -80,7 +82,17 @@ def main():
     folder = Path(os.environ["OSEEN_BENCH_DATA"]) / "systems"
     set_log_levels({"pymor": "ERROR"})
     warnings.simplefilter("ignore")
-    row("system", "tol", "order", "error", "seconds", "BT: order", "seconds", "IRKA: error", "seconds")
+    row(
+        "system",
+        "tol",
+        "order",
+        "error",
+        "seconds",
+        "BT: order",
+        "seconds",
+        "IRKA: error",
+        "seconds",
+    )
     row(*["---"] * 9)
     passed = []
     for name in sys.argv[1:] or (*SMALL, "rail_20209"):

@@ -30,11 +30,17 @@ def checkout(commit: str, folder: Path) -> Path:
 
 
 def timed(
-    command: str, folder: Path, ranks: int = 1, repeats: int = 1, source: Path | None = None
+    command: str,
+    folder: Path,
+    ranks: int = 1,
+    repeats: int = 1,
+    source: Path | None = None,
+    allowed: tuple[int, ...] = (0,),
 ) -> Run:
     """Return a command's median wall time, and the peak memory of its largest process.
 
-    The packages come from the `source` tree, if there is one.
+    The packages come from the `source` tree, if there is one. It has to exit with one of the
+    `allowed` statuses.
     """
     launcher = [str(BIN / "mpirun"), "-n", str(ranks)] if ranks > 1 else []
     program, *arguments = command.split()
@@ -50,7 +56,7 @@ def timed(
             stderr=subprocess.DEVNULL,
         )
         _, status, usage = os.wait4(process.pid, 0)
-        if status:
+        if os.waitstatus_to_exitcode(status) not in allowed:
             sys.exit(f"Failed: {command}")
         runs.append(Run(time.perf_counter() - start, usage.ru_maxrss / 1024))
     return sorted(runs)[repeats // 2]

@@ -138,7 +138,9 @@ def led_by_root(comm: Any, service: S, work: Callable[[S], T]) -> T:
             return getattr(service, name)(*arguments)
 
     class Proxy:
-        def __getattr__(self, name: str) -> Callable[..., Any]:
+        def __getattr__(self, name: str) -> Any:
+            if not callable(value := getattr(service, name)):
+                return value
             return lambda *arguments: perform(*comm.bcast((name, arguments)))
 
     result = None

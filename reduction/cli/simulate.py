@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
+import typer
 from typer import Option
 
 import reduction
@@ -24,6 +25,10 @@ def simulate(
     ] = None,
     end: Annotated[float, Option(help="The last time, without --input.")] = 4.0,
     steps: Annotated[int, Option(min=2, help="Time steps, without --input.")] = 400,
+    tol: Annotated[float, Option(help="The error, relative to each output's peak.")] = 1e-6,
+    interpolation: Annotated[
+        str, Option(help="Of the input: linear, or auto, which follows smooth samples by curves.")
+    ] = "auto",
     observe: Observe = None,
     var: Variables = None,
     as_json: AsJson = False,
@@ -33,6 +38,7 @@ def simulate(
 
     from reduction import limits
     from reduction.io.files import check_target, naming
+    from reduction.io.loading import load_system_or_model
     from reduction.io.measurements import read_signal
     from reduction.time_domain import cut_off_input
 
@@ -41,7 +47,7 @@ def simulate(
     def work() -> dict[str, Any]:
         check_target(out, (".csv",))
         check_distinct(out, signal)
-        loaded = reduction.load_system(system, observe=observe, variables=chosen(var))
+        loaded = load_system_or_model(system, observe, chosen(var))
         if signal is None:
             limits.check_samples(steps)
             if not 0 < end < np.inf:
@@ -52,15 +58,21 @@ def simulate(
             with naming(signal):
                 t, u = read_signal(signal)
         with terminal.progress_bar("Stepping") as progress:
-            response = reduction.simulate(loaded, t, u, progress=progress)
+            response = reduction.simulate(
+                loaded, t, u, tol=tol, interpolation=interpolation, progress=progress
+            )
         response.save(out)
         return {
             "steps": len(t) - 1,
             "end": t[-1],
             "peak": np.abs(response.y).max(axis=0),
+            **response.metadata,
             "out": out,
         }
 
     # PETSc starts collectively, so the ranks that only wait have to join in.
     parallel.petsc()
-    terminal.show(parallel.on_root(comm, work), as_json)
+    result = parallel.on_root(comm, work)
+    terminal.show(result, as_json)
+    if not result["tolerance_met"]:
+        raise typer.Exit(1)

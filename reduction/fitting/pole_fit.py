@@ -49,7 +49,7 @@ def turned(matrix: np.ndarray, poles: np.ndarray, right: np.ndarray) -> np.ndarr
     """
     paired, first = _columns(poles)
     z = (matrix[:, first] + 1j * paired * matrix[:, first + paired]) * right.T[:, None]
-    parts = np.stack([z.real, z.imag], axis=3).reshape(*z.shape[:2], -1)
+    parts = np.stack([z.real, z.imag], axis=3).reshape(*z.shape[:2], 2 * len(poles))
     return parts[..., np.column_stack([first >= 0, paired]).ravel()]
 
 
@@ -69,7 +69,9 @@ def _basis(s: np.ndarray, poles: np.ndarray, degree: int) -> np.ndarray:
 def _for_each_input(matrix: np.ndarray, poles: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Turn columns for the `_basis` into columns for a fit's coefficients, (m, rows, columns)."""
     m, powers = right.shape[1], matrix[:, order_of(poles) :]
-    spread = np.einsum("rj,ik->irjk", powers, np.eye(m)).reshape(m, len(matrix), -1)
+    spread = np.einsum("rj,ik->irjk", powers, np.eye(m)).reshape(
+        m, len(matrix), m * powers.shape[1]
+    )
     return np.concatenate([turned(matrix, poles, right), spread], axis=2)
 
 
@@ -237,7 +239,9 @@ def solve(
         projected, matrix = la.qr_multiply(matrix, b.T, "right", overwrite_a=True)
         b = projected.T
     b = b.reshape(len(b), p, m).transpose(2, 0, 1).reshape(-1, p)
-    matrix = _for_each_input(matrix, poles, right).reshape(len(b), -1)
+    matrix = _for_each_input(matrix, poles, right).reshape(
+        len(b), order_of(poles) + m * max(degree + 1, 0)
+    )
     problem = _constrained(matrix, poles, right, degree)
     solution = np.zeros((0, p))
     if problem.matrix.shape[1]:

@@ -52,16 +52,19 @@ def load_system(
     variables
         The file's variable for a role, such as ``{"A": "Ar"}``; ``"none"`` for no variable.
     """
-    with naming(Path(path)):
-        return _system(_container(Path(path), "system"), _listed(observe), variables or {})
+    found = load_system_or_model(Path(path), observe, variables or {})
+    return found.to_system() if isinstance(found, ReducedModel) else found
 
 
-def _system(
-    container: Container, observe: list[str], chosen: Mapping[str, str]
-) -> DescriptorSystem:
-    if container.kind == "model" and not observe and not chosen:
-        return _model(container).to_system()
-    return system_from(container, observe, chosen)
+def load_system_or_model(
+    path: Path, observe: str | Sequence[str] | None, variables: Mapping[str, str]
+) -> DescriptorSystem | ReducedModel:
+    """Like `load_system`, but leave a saved model as one."""
+    with naming(path):
+        container = _container(path, "system")
+        if container.kind == "model" and not observe and not variables:
+            return _model(container)
+        return system_from(container, _listed(observe), variables)
 
 
 def load_data(

@@ -132,7 +132,9 @@ class Examiner:
         share = la.norm(leading) / arrays.norms(circle.H).max()
         if share < _WEAK and pole.real > -located[1]:
             radius = max(circle.radius * share ** (1 / length), _SAFETY**3 * located[1])
-            other = _Circle(self.oracle, pole, min(radius, circle.radius / 3), _USUAL[1] + 2 * length)
+            other = _Circle(
+                self.oracle, pole, min(radius, circle.radius / 3), _USUAL[1] + 2 * length
+            )
             if other.complete and (again := other.locate(length)) and again[1] < located[1]:
                 return other, again
         return circle, located

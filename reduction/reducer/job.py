@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reduction import realization
-from reduction.arrays import EPS, norms
+from reduction.arrays import norms
 from reduction.errors import InputError
 from reduction.model import ReducedModel
 from reduction.reducer import axis, grids
@@ -68,7 +68,7 @@ class Job:
             found = axis.explore(oracle, self._rates, goal.tol, system is None)
         else:
             found = axis.cover(oracle, band)
-        self._problem = Problem(goal, oracle, found)
+        self._problem = Problem(goal, oracle, found, system is None or real)
         self._rounds, self._raised = Rounds(self._problem), 0
 
     def _find_poles(self) -> None:
@@ -89,25 +89,13 @@ class Job:
         if self._system.is_real:
             problem.examine(spectrum.poles, spectrum.errors)
         problem.spectrum, problem.searched = spectrum, high
+        problem.complete = self._system.is_real and not spectrum.gaps
         beside = np.array([pole.value - pole.halo for pole in problem.critical.marginal], complex)
         wanted = np.empty(0)
         for poles, offsets in ((beside, (-30, 30)), (problem.poles, (0.1,))):
             wanted = np.union1d(wanted, grids.at_poles(poles, offsets, problem.data.omega))
         wanted = np.union1d(wanted, grids.along_crowds(spectrum, wanted))
         problem.pending = wanted[problem.clear(wanted)]
-
-    def _draft(self, aim: float) -> Draft:
-        """Run the rounds, and again if the draft shows critical poles that were not known."""
-        problem, draft = self._problem, self._rounds.run(aim)
-        unknown = problem.spectrum is None or bool(problem.spectrum.gaps)
-        poles = draft.fit.poles
-        if unknown and draft.error < _FIRST_AIM and (self._system is None or self._system.is_real):
-            with contextlib.suppress(Halted):
-                problem.examine(poles, EPS * np.abs(poles), unstable=False)
-            if len(problem.fixed.A) != draft.fixed:
-                self._rounds.restart()
-                draft = self._rounds.run(aim)
-        return draft
 
     def _relaxed(self) -> bool:
         """Ask less of the fits where rounding may be what stops them; return whether there was any."""
@@ -128,9 +116,9 @@ class Job:
     def _to_tolerance(self) -> tuple[Result, str | None]:
         goal, results = self._goal, []
         for _ in range(_MAX_CHECKS):
-            draft = self._draft(_AIM * goal.tol)
+            draft = self._rounds.run(_AIM * goal.tol)
             while not self._serves(draft) and not goal.watch() and self._relaxed():
-                draft = self._draft(_AIM * goal.tol)
+                draft = self._rounds.run(_AIM * goal.tol)
             goal.report("Compressing")
             finisher, serves = Finisher(self._problem, draft), self._serves(draft)
             fit = finisher.smallest(max(goal.tol, 0 if serves else _NEAR_DRAFT * draft.bound))
@@ -148,7 +136,7 @@ class Job:
     def _to_order(self, order: int) -> tuple[Result, str | None]:
         goal, aim = self._goal, _FIRST_AIM
         while True:
-            draft = self._draft(aim)
+            draft = self._rounds.run(aim)
             if order < draft.fixed:
                 raise InputError(
                     f"The order {order} is too low: the poles on and beyond the axis, and any "

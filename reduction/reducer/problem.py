@@ -37,14 +37,17 @@ class Problem:
 
     Fits approximate H less `fixed`: the critical poles' terms and the resonances set aside. They
     have the `degree`, and their terms are taken to cancel down to `cancellation`. No claim
-    holds while tests at known poles are `pending`.
+    holds while tests at known poles are `pending`. The search was `complete` if it
+    has left no critical pole unexamined.
     """
 
     goal: Goal
     oracle: Oracle
     axis: Axis
+    real: bool = True
     spectrum: Spectrum | None = None
     searched: float = 0.0
+    complete: bool = False
     pending: np.ndarray = field(default_factory=lambda: np.empty(0))
     checks: int = 0
     aside: list[Realization] = field(default_factory=list)
@@ -80,7 +83,7 @@ class Problem:
     @property
     def unstable(self) -> int | None:
         """How many unstable poles a fit may have: none, if all of H's are among the fixed."""
-        known = self.spectrum is not None and not self.spectrum.gaps and not self.critical.doubtful
+        known = self.complete and not self.critical.doubtful
         return 0 if self.goal.stable or (known and self.goal.stable is None) else None
 
     @property

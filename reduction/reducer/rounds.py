@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reduction import realization
+from reduction.arrays import EPS
 from reduction.fitting import pole_fit
 from reduction.fitting.compression import strengths
 from reduction.fitting.pole_fit import PoleFit
@@ -18,7 +19,10 @@ from reduction.reducer.oracle import Halted
 from reduction.reducer.problem import Problem
 from reduction.samples import Samples
 
+STALLED = "more samples and poles no longer lower the error"
 _MAX_ROUNDS = 40
+# No fit gets closer than this.
+_ROUNDING = 1e-14
 _MAX_SAMPLES = 20_000
 # This many rounds that neither halve the error nor resolve anything new end the search.
 _PATIENCE = 3
@@ -68,6 +72,7 @@ class Rounds:
         self._problem, self._used = problem, problem.data.omega
         self._poles: np.ndarray | None = None
         self._errors = np.empty(0), np.empty(0)
+        self._tried = np.empty(0, complex)
         self._may_set_aside = True
         self.best: Draft | None = None
 
@@ -116,8 +121,17 @@ class Rounds:
         fit = search.without_strays(fit)
         needed = strengths(search.samples, fit.modes) > _NEGLIGIBLE * aim
         self._poles = fit.poles[needed]
-        informed = len(new) > 0 or search.meets(fit) or fit.order >= 0.8 * search.most
+        informed = not np.isin(new, self._tried).all() or search.meets(fit)
+        informed |= fit.order >= 0.8 * search.most
+        self._tried = np.append(self._tried, new)
         return pole_fit.solve(used, fit.poles, problem.degree), informed
+
+    def _finds_critical(self, fit: PoleFit) -> bool:
+        """Where the search has left room for poles on the axis, examine those that a fit has."""
+        problem, before = self._problem, len(self._problem.fixed.A)
+        if not problem.complete and problem.real and fit.errors.max() < _CROWDED_ERROR:
+            problem.examine(fit.poles, np.sqrt(EPS) * np.abs(fit.poles), unstable=False)
+        return len(problem.fixed.A) > before
 
     def _test(self, fit: PoleFit) -> Draft:
         samples = self._remainder()
@@ -159,7 +173,9 @@ class Rounds:
 
     def _promote(self, aim: float) -> None:
         omega, errors = self._errors
-        spare = np.flatnonzero(~np.isin(omega, self._used) & (errors > aim / 2))
+        used = np.isin(omega, self._used)
+        # A sample that is missed no worse than the typical used one would teach nothing.
+        spare = np.flatnonzero(~used & (errors > max(aim / 2, 2 * np.median(errors[used]))))
         worst = spare[np.argsort(-errors[spare], kind="stable")]
         self._used = np.union1d(self._used, omega[worst[: max(32, len(self._used))]])
 
@@ -168,7 +184,7 @@ class Rounds:
         poles = np.append(draft.fit.poles, self._missed_poles(aim))
         narrow = poles.imag[np.abs(poles.real) < grids.RESONANT * poles.imag]
         large = draft.fit.order > _CROWDED_ORDER and draft.error > _CROWDED_ERROR
-        known = self._problem.spectrum is not None and not self._problem.spectrum.gaps
+        known = self._problem.complete
         crowded = len(narrow) > _CROWDED_POLES if known else large and len(narrow) > len(poles) / 4
         return narrow if crowded and self._may_set_aside else narrow[:0]
 
@@ -204,6 +220,9 @@ class Rounds:
             self._promote(aim)
         for _ in range(_MAX_ROUNDS):
             fit, informed = self._fit(aim)
+            if self._finds_critical(fit):
+                self.restart()
+                continue
             draft = self._probe(fit, aim)
             problem.goal.report(
                 f"{len(problem.data)} samples, order {fit.order}, error {draft.error:.1e}"
@@ -223,7 +242,7 @@ class Rounds:
             idle = 0 if draft.error < lowest / 2 or informed else idle + 1
             lowest = min(lowest, draft.error)
             if idle >= _PATIENCE:
-                return "more samples and poles no longer lower the error"
+                return STALLED
             if len(problem.data) > _MAX_SAMPLES or fit.order >= 0.97 * MOST_POLES:
                 break
             self._promote(aim)
@@ -243,7 +262,7 @@ class Rounds:
     def run(self, aim: float) -> Draft:
         """Return a draft within `aim` at every sample, or else the best one and the cause."""
         try:
-            cause = self._run(aim)
+            cause = self._run(max(aim, _ROUNDING))
         except Halted:
             cause = "the run was stopped"
         drafts = [self._test(self.best.fit)] if self.best else []

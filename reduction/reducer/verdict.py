@@ -10,6 +10,7 @@ from reduction.data import point_text
 from reduction.model import ReducedModel
 from reduction.reducer.job import Outcome
 from reduction.reducer.problem import Problem
+from reduction.reducer.rounds import STALLED
 
 # Advice leaves this factor of room, and no tolerance is worth advising from `_USELESS` on.
 _ROOM, _USELESS = 2.0, 0.9
@@ -60,7 +61,7 @@ def _advice(outcome: Outcome) -> dict[str, Any]:
     # The rounds have put their samples where H is hard to follow.
     hard = np.pad(problem.hard(omega), 1, constant_values=True)
     starts, ends = np.flatnonzero(np.diff(hard.astype(int))).reshape(-1, 2).T
-    if len(starts):
+    if len(starts) and outcome.cause not in (None, STALLED):
         widest = np.argmax(omega[ends - 1] / omega[starts])
         band = _rounded(omega[starts[widest]], True), _rounded(omega[ends[widest] - 1], False)
         if band[0] < band[1] and hard[1:-1].any():

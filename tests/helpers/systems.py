@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg as la
+import scipy.sparse as sp
 
 from reduction import DescriptorSystem
 
@@ -12,6 +13,51 @@ EPS = np.finfo(float).eps
 
 def rotation(damping, frequency):
     return frequency * np.array([[-damping, 1], [-1, -damping]])
+
+
+def second_difference(n, free=False):
+    K = sp.diags_array([-np.ones(n - 1), np.full(n, 2.0), -np.ones(n - 1)], offsets=[-1, 0, 1])
+    return (K - free * sp.diags_array(np.eye(1, n)[0] + np.eye(1, n, n - 1)[0])).tocsr()
+
+
+def rod(n, inputs=(0,), outputs=(-1,), insulated=False):
+    """Heat conduction, whose response falls by one power of s for each state on the way."""
+    identity = sp.eye_array(n).tocsr()
+    B, C = identity[list(inputs)].T, identity[list(outputs)]
+    return DescriptorSystem(A=-second_difference(n, insulated), B=B, C=C)
+
+
+def chain(n, damping=0.0, free=False, ground=0.0):
+    """Masses and springs, with the force on the first and its position as the output."""
+    K, first = second_difference(n, free), np.eye(1, n)
+    friction = damping * K + ground * sp.eye_array(n)
+    return DescriptorSystem.from_second_order(sp.eye_array(n), friction, K, first.T, first)
+
+
+def with_mode(system, damping, frequency, peak):
+    """Add a mode whose own response reaches `peak`."""
+    p, m = system.shape
+    gain = np.sqrt(2 * abs(damping) * frequency * peak)
+    return DescriptorSystem(
+        E=sp.block_diag([system.E, np.eye(2)]),
+        A=sp.block_diag([system.A, rotation(damping, frequency)]),
+        B=np.vstack([system.B, gain * np.ones((1, m)), np.zeros((1, m))]),
+        C=np.hstack([system.C, gain * np.ones((p, 1)), np.zeros((p, 1))]),
+    )
+
+
+def rescaled(system, seed, decades=9):
+    """Return the same H from states and equations in random units."""
+    sizes = 10 ** np.random.default_rng(seed).uniform(-decades, decades, (2, system.n_states))
+    L, R = map(sp.diags_array, sizes)
+    E, A, B, C = L @ system.E @ R, L @ system.A @ R, L @ system.B, system.C @ R
+    return DescriptorSystem(E=E, A=A, B=B, C=C, D=system.D, B2=L @ system.B2)
+
+
+def claimed_error(model, H, s):
+    """Return the worst relative error at the points, against the model's floor where H is below."""
+    scale = np.maximum(la.norm(H, 2, axis=(1, 2)), model.metadata["floor"])
+    return (la.norm(model(s) - H, 2, axis=(1, 2)) / scale).max()
 
 
 @dataclass
@@ -156,7 +202,7 @@ def draw(seed, mixed=False):
     return Drawn(system, bounded, marginal, lags, P, rate, gains, tol, weights, ", ".join(words))
 
 
-def true_error(drawn, model):
+def true_error(drawn, model, halo=0.0):
     """Return a model's worst error, in the measure that it claims, on a grid and at all features."""
     features = np.concatenate([drawn.poles, drawn.zeros(), model.poles])
     if model.shape == (1, 1) and model.order:
@@ -173,7 +219,7 @@ def true_error(drawn, model):
     )
     # Rounding a pole by a few digits changes H beside it by more than any tolerance.
     nearest = np.abs(omega[:, None] - drawn.axis_poles).min(axis=1, initial=np.inf)
-    s = 1j * omega[(omega > 0) & (nearest > 1e3 * EPS / drawn.tol * omega)]
+    s = 1j * omega[(omega > 0) & (nearest > max(1e3 * EPS / drawn.tol, halo) * omega)]
     H, rest = drawn.parts(s)
     scale = la.norm(H, 2, axis=(1, 2))
     if drawn.weights == "absolute":

@@ -1,35 +1,117 @@
 import numpy as np
 import pytest
+import scipy.signal
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 import oseen_bench
 import reduction
 from reduction import DescriptorSystem, InputError, ReducedModel
-from reduction.time_domain import cut_off_input
+from reduction.solvers.pencil import PetscSolver
+from reduction.time_domain import control, cut_off_input, exact
 from support import random_descriptor
+from systems import rescaled, rod
 
 # H = 1 / (s + 1) + 2 + 3 s + s^2 / 2
 MODEL = ReducedModel(([[1]], [[-1]], [[1]], [[1]]), [[[2]], [[3]], [[0.5]]])
 
 
-def test_a_smooth_response_converges_at_second_order_or_better():
-    def error(steps):
-        t = np.linspace(0, 2, steps + 1)
-        lag = t**4 - 4 * t**3 + 12 * t**2 - 24 * t + 24 - 24 * np.exp(-t)
-        exact = lag + 2 * t**4 + 12 * t**3 + 6 * t**2
-        return np.abs(reduction.simulate(MODEL, t, t**4).y[:, 0] - exact).max()
-
-    assert error(80) < 2e-2
-    assert error(40) / error(80) > 3.5
+@pytest.fixture(params=["exponential", "steps"])
+def either_method(request, monkeypatch):
+    if request.param == "steps":
+        monkeypatch.setattr(exact, "_MOST_STATES", 0)
 
 
-def test_a_step_at_the_start_gives_the_limit_from_the_right():
+def ringing(weak=1.0):
+    """x'' + x' + 2500 x = 2500 u, beside a lag that may outweigh it."""
+    A = np.array([[0, 1, 0], [-2500, -1, 0], [0, 0, -1.0]])
+    return A, np.array([[0], [2500 * weak], [1]]), np.array([[1, 0, weak < 1]]), np.zeros((1, 1))
+
+
+def error_against_lsim(matrices, t, u, **options):
+    response = reduction.simulate(
+        DescriptorSystem(**dict(zip("ABCD", matrices, strict=True))), t, u, **options
+    )
+    truth = scipy.signal.lsim(matrices, u, t)[1].reshape(len(t), -1)
+    assert response.metadata["tolerance_met"]
+    return (np.abs(response.y - truth).max(axis=0) / np.abs(truth).max(axis=0)).max()
+
+
+@pytest.mark.parametrize("weak", [1, 1e-4])
+@pytest.mark.parametrize("a_period", [0.1, 0.37, 1, 3, 10, 100])
+def test_steps_and_ramps_at_any_spacing(either_method, weak, a_period):
+    t = np.arange(12 if a_period < 3 else 150) * 2 * np.pi / 50 / a_period
+    for u in (np.ones(len(t)), t, 1.0 * (t > t[5]), np.clip(t - 2.33 * t[1], 0, 3.1 * t[1])):
+        assert error_against_lsim(ringing(weak), t, u) < 1e-6
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-9])
+def test_a_stiff_rod_under_a_rough_input(tol):
+    system, t = rod(400, outputs=(0, 20)), np.linspace(0, 600, 16)
+    u = np.random.default_rng(0).choice([-1.0, 1], len(t))
+    matrices = system.A.toarray(), system.B, system.C, system.D
+    assert error_against_lsim(matrices, t, u, tol=tol, interpolation="linear") < tol
+
+
+@settings(max_examples=4, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(seed=st.integers(0, 999))
+def test_uneven_times(either_method, seed):
+    random, fine = np.random.default_rng(seed), np.linspace(0, 1, 4001)
+    at = np.unique([0, 1, 2000, 2001, 4000, *random.integers(4000, size=12)])
+    u = random.normal(size=len(at))
+    A, B, C, D = ringing()
+    truth = scipy.signal.lsim((A, B, C, D), np.interp(fine, fine[at], u), fine)[1][at]
+    y = reduction.simulate(rescaled(DescriptorSystem(A=A, B=B, C=C), seed), fine[at], u).y[:, 0]
+    assert np.abs(y - truth).max() < 1e-6 * np.abs(truth).max()
+
+
+def test_uneven_steps_share_factorisations(monkeypatch):
+    shifts, factor = [], PetscSolver.factor
+    monkeypatch.setattr(PetscSolver, "factor", lambda self, s: (shifts.append(s), factor(self, s)))
+    t = np.cumsum(np.random.default_rng(0).uniform(0.01, 0.1, 200))
+    assert reduction.simulate(rod(400, outputs=(3,)), t, np.sin(t)).metadata["tolerance_met"]
+    assert 0 < len(shifts) < 30
+
+
+def test_a_function_is_followed_between_the_times(either_method):
+    t, w = np.array([0, 0.7, 1.0, 3.0]), 40.0
+    lag = (np.sin(w * t) - w * np.cos(w * t) + w * np.exp(-t)) / (1 + w**2)
+    model = ReducedModel(MODEL.strictly_proper, [[[0.1]], [[0.01]]])
+    truth = lag + 0.1 * np.sin(w * t) + 0.01 * w * np.cos(w * t)
+    y = reduction.simulate(model, t, lambda time: np.sin(w * time)).y[:, 0]
+    assert np.abs(y - truth).max() < 1e-6 * np.abs(truth).max()
+
+
+def test_a_function_that_jumps_is_a_ramp_and_says_so():
+    t = np.linspace(0, 1, 11)
+    with pytest.warns(reduction.ReductionWarning, match="jumps in 1 step"):
+        y = reduction.simulate(MODEL, t, lambda time: 1.0 * (time > 0.33)).y
+    assert y == pytest.approx(reduction.simulate(MODEL, t, 1.0 * (t > 0.33)).y)
+
+
+def test_a_tolerance_out_of_reach_is_reported(monkeypatch):
+    monkeypatch.setattr(control, "_LEAST_PAIRS", 100)
+    monkeypatch.setattr(exact, "_MOST_STATES", 0)
+    fast = DescriptorSystem(A=[[0, 1e4], [-1e4, 0]], B=[0, 1e4], C=[1, 0])
+    with pytest.warns(reduction.ReductionWarning, match="not met"):
+        assert not reduction.simulate(fast, [0, 1], [1, 1]).metadata["tolerance_met"]
+
+
+def test_a_polynomial_input_with_two_derivatives_in_the_output(either_method):
+    t = np.linspace(0, 2, 11)
+    lag = t**4 - 4 * t**3 + 12 * t**2 - 24 * t + 24 - 24 * np.exp(-t)
+    truth = lag + 2 * t**4 + 12 * t**3 + 6 * t**2
+    assert np.abs(reduction.simulate(MODEL, t, t**4).y[:, 0] - truth).max() < 1e-6 * truth.max()
+
+
+def test_a_step_at_the_start_gives_the_limit_from_the_right(either_method):
     t = np.linspace(0, 2, 101)
     assert reduction.simulate(MODEL, t, lambda _: 1.0).y[:, 0] == pytest.approx(
-        3 - np.exp(-t), abs=1e-5
+        3 - np.exp(-t), abs=3e-6
     )
 
 
-def test_a_jump_gives_an_impulse_of_the_right_area():
+def test_a_jump_gives_an_impulse_of_the_right_area(either_method):
     t = np.linspace(0, 1, 101)
     derivative = ReducedModel(
         (np.eye(0), np.eye(0), np.ones((0, 1)), np.ones((1, 0))), [[[0]], [[3]]]

@@ -4,7 +4,6 @@ import scipy.sparse as sp
 
 import oseen_bench
 import reduction
-from reduction.reducer import driver
 from reduction.time_domain import cut_off_input
 from support import Rational, axis, public, random_descriptor, solved_densely, worst
 
@@ -52,8 +51,7 @@ def test_an_unstable_system_stays_unstable():
     assert model.poles[np.argmax(model.poles.imag)] == pytest.approx(0.2 + 3j)
 
 
-def test_many_resonances_are_computed_from_the_matrices(monkeypatch):
-    monkeypatch.setattr(driver, "_LARGE_ORDER", 60)
+def test_many_resonances_are_computed_from_the_matrices():
     random = np.random.default_rng(0)
     A = sp.block_diag([[[-0.05, w], [-w, -0.05]] for w in np.arange(1.0, 301)])
     system = reduction.DescriptorSystem(

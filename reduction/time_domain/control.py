@@ -1,0 +1,225 @@
+"""Error control: each pair of steps is compared with one step of twice the length.
+
+The long steps run from two states at once. From the solution's own, they give the local error,
+which sets the next length. From theirs, they make a second, rougher solution, whose distance
+from the first estimates the error that has built up.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from reduction import parallel
+from reduction.arrays import EPS, ratio
+from reduction.solvers import scaling
+from reduction.solvers.pencil import pencil_solver
+from reduction.system import DescriptorSystem
+from reduction.time_domain.radau import Step, Stepper
+from reduction.time_domain.signal import Signal, restricted
+
+# Halving a step divides its error by 16 to 128, and is trusted to divide it by this.
+_GAIN = 8.0
+# A step of z radians of a ringing mode keeps about 4 / z of it, and two half steps less. Holding
+# their difference this far below the tolerance finds such modes at ten periods a step.
+_RINGING = 16.0
+# A step is doubled after one with this much room.
+_ROOM = 40.0
+# A change of slope by less than this part of the input's peak a step is no corner.
+_CORNER = 1e-4
+# An output that cancels to less than this part of its terms is measured against those.
+_CANCELLED = 1e3 * EPS
+_TINY = 1e-300
+# The steps that give the limit at the start are this much shorter than the fastest time scale.
+_BEFORE_TRANSIENTS = 64
+# Steps are halved at most this often, and a run takes at most so many pairs for each piece.
+_DEEPEST, _PAIRS_A_PIECE, _LEAST_PAIRS = 30, 500, 100_000
+# A run that misses is repeated with local errors this much smaller.
+_RUNS, _TIGHTER = 4, 30.0
+
+
+_part_of = lru_cache(maxsize=1024)(restricted)
+
+
+class _Pair(NamedTuple):
+    """Two steps: states (own, rough), outputs, their estimated errors, and the local error."""
+
+    memory: np.ndarray
+    outputs: list[np.ndarray]
+    errors: np.ndarray
+    start: np.ndarray
+    terms: np.ndarray
+    excess: float
+
+
+@dataclass
+class _Run:
+    """One pass over the input. `scale` is what each output's error is relative to, so far.
+
+    A `thorough` run also controls the error of the states, which may reach the outputs only
+    later, and resolves the transient of every corner.
+    """
+
+    stepper: Stepper
+    signal: Signal
+    tol: float
+    scale: np.ndarray
+    thorough: bool
+    memory: np.ndarray
+
+    def __post_init__(self) -> None:
+        self._last, self._largest = np.zeros((2, len(self.scale))), 0.0
+        self._length, self._calm = np.inf, (0.0, np.inf)
+        self._pairs = max(_LEAST_PAIRS, _PAIRS_A_PIECE * len(self.signal.lengths))
+        self.errors, self.terms = np.zeros((2, len(self.scale)))
+        self.outputs: list[np.ndarray] = []
+        self.resolved = True
+
+    def _pair(self, k: int, start: float, part: float, corner: bool) -> _Pair:
+        """Cross a part of piece k, which holds up to four of the wanted times."""
+        signal, before = self.signal, None if corner else self._last
+        # The impulses of a jump take one step longer to pass than those of a corner.
+        jump = not (k or start) and signal.coefficients[0, 0].any()
+
+        def step(memory: np.ndarray, start: float, part: float, smooth: bool) -> Step:
+            for at in (start, start + part / 2) if jump else (start,):
+                inputs = _part_of(at, part / (1 + jump)) @ signal.coefficients[k]
+                length = part / (1 + jump) * signal.lengths[k]
+                taken = self.stepper.step(memory, inputs, length, smooth and not jump)
+                memory = taken.memory
+            return taken
+
+        one = step(self.memory[:1], start, part / 2, not corner)
+        middle = one.output(1, None if corner else self._last[:1])
+        two = step(one.memory, start + part / 2, part / 2, True)
+        long = step(self.memory, start, part, not corner)
+        count = max(round(part * signal.counts[k]), 1)
+        places = [(j + 1) / count for j in range(count)]
+        own = [
+            one.output(2 * at, None if corner else self._last[:1])
+            if at <= 0.5
+            else two.output(2 * at - 1, None if jump else middle)
+            for at in places
+        ]
+        rough = np.array([long.output(at, before) for at in places])
+        differences = np.abs(rough - own)
+        # Where a short step ends, its value is far better than the long one's interpolation.
+        if count > 1:
+            differences[count // 2 - 1] = 0
+        terms = self.stepper.output_sizes @ np.abs(two.state)
+        scale = np.maximum(self.scale, _CANCELLED / self.tol * terms)
+        local = (differences[:, 0] / (self.tol * scale + _TINY)).max(axis=1)
+        excess = max(_RINGING * local[-1], local.max() / _GAIN * 2)
+        size = max(self._largest, float(np.abs(two.memory).max()))
+        state = float(np.abs(long.memory[0] - two.memory[0]).max() / (self.tol * size + _TINY))
+        if not start and count == 1 and excess > 1 and state * _RINGING**3 < 1:
+            # The states agree, so this is the impulse of a corner, which two steps have passed.
+            excess, differences = 1 / _ROOM, 0 * differences
+        excess = max(excess, state * self.thorough)
+        memory, last = np.vstack([two.memory, long.memory[1]]), np.vstack([own[-1], rough[-1, 1]])
+        errors = differences[:, 1].max(axis=0) / _GAIN
+        return _Pair(memory, [y[0] for y in own], errors, last, terms, excess)
+
+    def _accept(self, pair: _Pair, wanted: bool) -> None:
+        self.memory, self._last = pair.memory, pair.start
+        self._largest = max(self._largest, float(np.abs(pair.memory[0]).max()))
+        self.terms = np.maximum(self.terms, pair.terms)
+        if wanted:
+            self.outputs += pair.outputs
+            self.errors = np.maximum(self.errors, pair.errors)
+            self.scale = np.maximum(self.scale, np.abs(pair.outputs).max(axis=0))
+
+    def cross(self, k: int) -> None:
+        """Cross piece k, in pairs of steps that are powers of two of its length."""
+        signal, start = self.signal, 0.0
+        count, size = max(signal.counts[k], 1), signal.corners[k]
+        corner, interval = not k or size > _CORNER, signal.lengths[k] / count
+        # The transient of such a corner was seen to die within a step, so it need not be followed.
+        calm = corner and size <= 2 * self._calm[0] and 2 * interval >= self._calm[1]
+        while start < 1:
+            part = 2.0 ** round(math.log2(min(self._length / signal.lengths[k], 1)))
+            first = corner and start * count < 1
+            part = 0.25 / count if calm and first else min(part, 1 / count if first else 1)
+            part = max(part, 2.0**-_DEEPEST)
+            while start % part:
+                part /= 2
+            pair = self._pair(k, start, part, corner and not start)
+            self._pairs -= 1
+            if not np.isfinite(pair.memory).all():
+                raise OverflowError
+            if pair.excess > 1 and not (calm and first):
+                if part > 2.0**-_DEEPEST and self._pairs > 0:
+                    self._length = part * signal.lengths[k] / (2 if pair.excess < 1e3 else 4)
+                    continue
+                self.resolved = False
+            start += part
+            self._accept(pair, bool(signal.counts[k]) and not start * count % 1)
+            if pair.excess * _ROOM <= 1 or self._pairs <= 0:
+                self._length = max(self._length, 2 * part * signal.lengths[k])
+            if first and start * count == 1 and part * count >= 0.25 and not self.thorough:
+                self._calm = max(self._calm, (size, interval))
+
+
+def _first_scale(system: DescriptorSystem, signal: Signal) -> np.ndarray:
+    """Guess the outputs' peaks, on the low side, from H at the input's own rate."""
+    slopes = np.abs(signal.coefficients[:, 1:]).sum(axis=1) / signal.lengths[:, None]
+    typical = ratio(signal.lengths @ slopes, signal.peak).max()
+    rate = np.e * max(typical, 1) / np.ptp(signal.t)
+    with pencil_solver(system.E, system.A, parallel.Serial()) as solver:
+        solver.factor(rate * (1 + 1j))
+        x = solver.solve(((system.B + rate * (1 + 1j) * system.B2) * signal.peak).T)
+    return np.abs(system.C @ x.T + system.D * signal.peak).max(axis=1) / 3
+
+
+def _at_start(
+    stepper: Stepper, system: DescriptorSystem, signal: Signal, small: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the outputs' limit from the right, and its error. Values below `small` are zero.
+
+    It is extrapolated from steps that follow the impulses and precede the fastest transient.
+    """
+
+    def extrapolated(length: float, steps: int) -> list[np.ndarray]:
+        memory, part, found = np.zeros((1, system.n_states)), length / signal.lengths[0], []
+        for k in range(steps):
+            inputs = restricted(k * part, part) @ signal.coefficients[0]
+            step = stepper.step(memory, inputs, length, False)
+            memory = step.memory
+            found.append(step.output(-k, None)[0])
+        return found
+
+    interval = signal.lengths[0] / max(signal.counts[0], 1)
+    if (np.abs(first := extrapolated(interval / 2, 1)[0]) <= small).all():
+        return 0 * first, 0 * small
+    length = min(interval / 8, 1 / (_BEFORE_TRANSIENTS * scaling.rates(system)[1]))
+    third, fourth = extrapolated(stepper.rung(length), 4)[2:]
+    return third, np.abs(fourth - third) / 3
+
+
+def respond(
+    system: DescriptorSystem, signal: Signal, tol: float, progress: Callable[[int, int], None]
+) -> tuple[np.ndarray, float]:
+    """Return the outputs, and their estimated error; infinite if some steps were too long."""
+    system = scaling.equilibrated(system)
+    scale, aim, results = _first_scale(system, signal), tol, []
+    with Stepper(system, float(np.median(np.diff(signal.t)))) as stepper:
+        for attempt in range(_RUNS):
+            run = _Run(stepper, signal, aim, scale, attempt > 1, np.zeros((2, system.n_states)))
+            for k in range(len(signal.lengths)):
+                run.cross(k)
+                progress(k + 1, len(signal.lengths))
+            peak = np.maximum(np.abs(run.outputs).max(axis=0), _CANCELLED / tol * run.terms)
+            error = float(ratio(run.errors, peak).max()) if run.resolved else np.inf
+            # A first guess that was too high has let ringing pass.
+            settled = (scale <= 2 * peak * tol / aim).all() or not peak.any()
+            results.append((error if settled else max(error, 2 * tol), run.outputs, peak))
+            if (error <= tol and settled) or not run.resolved:
+                break
+            scale, aim = peak, max(aim / _TIGHTER, 1e3 * EPS) if error > tol else aim
+        error, outputs, peak = min(results, key=lambda result: result[0])
+        first, doubt = _at_start(stepper, system, signal, tol * peak)
+    doubt = ratio(doubt, np.maximum(peak, np.abs(first)))
+    return np.array([first, *outputs]), max(error, float(doubt.max()))

@@ -1,0 +1,106 @@
+"""Responses of small systems without constraints, by the matrix exponential.
+
+The input's pieces are polynomials, so they solve a linear equation too. Joined to the system's,
+it makes one exponential that carries the state over a step of any length, with no error but
+rounding.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg as la
+from scipy.special import factorial, perm
+
+from reduction.arrays import EPS, ratio
+from reduction.model import ReducedModel
+from reduction.system import DescriptorSystem
+from reduction.time_domain.signal import DEGREE, POWERS, Signal, restricted
+
+_MOST_STATES = 300
+# Exponentials may take this many operations a step, which is about what stepping would.
+_WORK = 3e6
+# Steps that agree to this many bits share an exponential.
+_BITS = 36
+_SWEEPS = 10
+
+
+def _explicit(system: DescriptorSystem) -> tuple[np.ndarray, ...] | None:
+    """Return A, B, C and D of x' = A x + B u, and the condition of E; None if that is singular."""
+    E = system.E.toarray()
+    if not (E.any(axis=0).all() and E.any(axis=1).all()):
+        return None
+    left, right = np.ones((len(E), 1)), np.ones(len(E))
+    for _ in range(_SWEEPS):
+        left = 1 / np.abs(E * right).sum(axis=1, keepdims=True)
+        right = 1 / np.abs(left * E).sum(axis=0)
+    if not (condition := np.linalg.cond(E := left * E * right, 1)) < 1 / EPS:
+        return None
+    parts = system.A.toarray() * right, system.B, system.B2
+    A, B, B2 = (np.linalg.solve(E, left * M) for M in parts)
+    A, (scale, _) = la.matrix_balance(A, permute=False, separate=True)
+    B, B2, C = B / scale[:, None], B2 / scale[:, None], system.C * right * scale
+    B, D = B + A @ B2, system.D + C @ B2
+    # The exponential's accuracy is relative to all of its argument, B included.
+    gain = (la.norm(B, 1) / (la.norm(A, 1) or 1)) or 1
+    return A, B / gain, C * gain, D, condition
+
+
+def _steps(signal: Signal, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Cut the pieces at the times; return lengths, coefficients, and which end on a time."""
+    parts = np.maximum(signal.counts, 1)
+    piece = np.repeat(np.arange(len(parts)), parts)
+    place = np.arange(len(piece)) - (np.cumsum(parts) - parts)[piece]
+    coefficients = restricted(place / parts[piece], 1 / parts[piece]) @ signal.coefficients[piece]
+    coefficients[parts[piece] == 1] = signal.coefficients[parts == 1]
+    lengths, wanted = signal.lengths[piece], signal.counts[piece] > 0
+    lengths[parts[piece] > 1] = np.diff(t)[parts[piece][wanted] > 1]
+    return lengths, coefficients, wanted
+
+
+def respond(
+    system: DescriptorSystem | ReducedModel,
+    signal: Signal,
+    tol: float,
+    progress: Callable[[int, int], None],
+) -> tuple[np.ndarray, float] | None:
+    """Return the outputs and their error, or None if stepping is cheaper or more accurate."""
+    P = np.zeros((1, *system.shape))
+    if isinstance(system, ReducedModel):
+        P = system.polynomial
+        system = ReducedModel(system.strictly_proper, 0 * P[:1]).to_system()
+    lengths, coefficients, wanted = _steps(signal, signal.t)
+    mantissas, exponents = np.frexp(lengths)
+    rounded = np.ldexp(np.round(mantissas * 2**_BITS), exponents - _BITS)
+    _, first, kinds = np.unique(rounded, return_index=True, return_inverse=True)
+    n, m = system.n_states, system.shape[1]
+    size = n + (DEGREE + 1) * m
+    if size > _MOST_STATES or len(first) * size**3 > _WORK * max(len(lengths), 10):
+        return None
+    if (matrices := _explicit(system)) is None:
+        return None
+    A, B, C, D, condition = matrices
+    rounding = EPS * (condition + la.norm(A, 1) * lengths.sum()) + 2.0**-_BITS
+    if not 10 * rounding < tol:
+        return None
+
+    generator = la.block_diag(A, np.eye(size - n, k=m))
+    generator[:n, n : n + m] = B
+    carriers: dict[int, np.ndarray] = {}
+    x = np.zeros(size, generator.dtype)
+    y, sizes = np.zeros((len(lengths) + 1, len(C)), np.result_type(x, C, D)), np.zeros(len(C))
+    derivatives = (factorial(POWERS)[:, None] * coefficients).reshape(len(lengths), -1)
+    last = len(kinds) - 1 - np.unique(kinds[::-1], return_index=True)[1]
+    for k, kind in enumerate(kinds.tolist()):
+        if kind not in carriers:
+            carriers[kind] = la.expm(np.vstack([lengths[k] * generator[:n], generator[n:]]))[:n]
+        x[n:] = derivatives[k]
+        x[:n] = (carriers.pop(kind) if k == last[kind] else carriers[kind]) @ x
+        y[k + 1], sizes = C @ x[:n], np.maximum(sizes, np.abs(C) @ np.abs(x[:n]))
+        progress(k + 1, len(kinds))
+    for j, matrix in enumerate([P[0] + D, *P[1 : DEGREE + 1]]):
+        y[0] += matrix @ coefficients[0, j] * factorial(j) / lengths[0] ** j
+        y[1:] += (perm(POWERS, j) @ coefficients / lengths[:, None] ** j) @ matrix.T
+    y = y[np.append(True, wanted)]
+    # An output that cancels to rounding is measured against its terms.
+    cancelling = ratio(EPS * sizes, np.maximum(np.abs(y).max(axis=0), 1e3 * EPS * sizes / tol))
+    return y, float(rounding + cancelling.max())
