@@ -1,5 +1,6 @@
 """`generate` against the first release, and the standard flows from the mesh to a small model."""
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -77,6 +78,26 @@ def small_models(folder: Path) -> None:
         )
 
 
+def whole_axis(folder: Path) -> None:
+    row(
+        "preset", "order", "error at 60 points", "unstable pairs", "error of their poles", "seconds"
+    )
+    for preset in ("paper", "paper-figure", "dfg", *BANDS):
+        bench = oseen_bench.generate(preset)
+        bench.save(folder / "flow.mat")
+        run = timed("reduction reduce flow.mat --tol 1e-6 --out model.mat", folder)
+        model, s = reduction.load_model(folder / "model.mat"), 1j * np.geomspace(1e-2, 1e4, 60)
+        H = reduction.sample(reduction.load_system(folder / "flow.mat"), s, method="direct").H
+        error, size = (np.linalg.norm(part, 2, axis=(1, 2)) for part in (model(s) - H, H))
+        unstable = [value for value in bench.spectrum().values if value.real > 0]
+        if len(unstable) != (model.unstable_poles.imag >= 0).sum():
+            sys.exit(f"The model of {preset} has the unstable poles {model.unstable_poles}.")
+        misses = [abs(model.poles - value).min() for value in unstable]
+        worst = (error / np.maximum(size, model.metadata["floor"])).max()
+        missed = f"{max(misses):.0e}" if misses else ""
+        row(preset, model.order, f"{worst:.0e}", len(unstable), missed, f"{run.seconds:.0f}")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -84,3 +105,4 @@ if __name__ == "__main__":
         speed(folder, release)
         released_responses(folder, release)
         small_models(folder)
+        whole_axis(folder)

@@ -54,21 +54,18 @@ def measured(system, models):
     """Return the models' errors against direct solves, at frequencies that they have not seen."""
     low = max(model.metadata["band"][0] for model in models)
     high = min(model.metadata["band"][1] for model in models)
+    # The top of a band may be where the matrices are all but singular.
+    high = min(high, 1e6 * max(np.abs(model.poles).max() for model in models))
     poles = np.concatenate([model.poles for model in models])
     if system.n_states < 2000:
         poles = np.append(poles, la.eigvals(system.A.toarray(), system.E.toarray()))
-    near = (poles.imag + 0.37 * poles.real)[np.abs(poles.real) < 0.1 * poles.imag]
-    count = 150 if system.n_states > 20_000 else 600
+    poles = poles[np.abs(poles.real) < 0.1 * poles.imag]
+    near = np.append(poles.imag + 0.01 * poles.real, poles.imag - 0.6 * poles.real)
+    count = 100 if system.n_states > 10_000 else 400
     omega = np.union1d(
         np.geomspace(1.01 * low, 0.99 * high, count), near[(near > low) & (near < high)]
     )
-    points = []
-    for s in 1j * omega:
-        try:
-            points.append((s, reduction.sample(system, [s], method="direct").H[0]))
-        except reduction.InputError:
-            continue
-    s, H = map(np.array, zip(*points, strict=True))
+    s, H = 1j * omega, reduction.sample(system, 1j * omega, method="direct").H
     for model in models:
         scale = la.norm(H, 2, axis=(1, 2))
         if model.metadata["error_measure"] == "absolute":

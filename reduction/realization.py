@@ -35,7 +35,7 @@ class Realization(NamedTuple):
         return la.eigvals(self.A, None if self.is_explicit() else self.E)
 
     def blocks(self) -> list[np.ndarray]:
-        """Return the states of each diagonal block, in an order that makes the pencil triangular."""
+        """Return the states of each diagonal block, so ordered that the pencil is triangular."""
         links = sp.coo_array((self.A != 0) | (self.E != 0))
         count, labels = connected_components(links, connection="strong")
         drivers: dict[int, set[int]] = {label: set() for label in range(count)}

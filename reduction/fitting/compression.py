@@ -58,7 +58,7 @@ class Balanced:
         R, width = R[:, columns[np.arange(2) < widths[which, None]]], widths[which]
 
         def root(factors: np.ndarray) -> np.ndarray:
-            return np.linalg.qr(np.vstack(pole_fit.turned(R, poles, factors)), mode="r")
+            return np.linalg.qr(pole_fit.turned(R, poles, factors).reshape(-1, R.shape[1]), "r")
 
         # An output's row holds 2 Re c and -2 Im c, where an input's column holds Re b and Im b.
         signs = np.where(np.diff(np.repeat(np.arange(len(poles)), width), prepend=-1), 1, -1)
@@ -101,6 +101,11 @@ class Truncations:
         values = self._balanced.values if self.most else np.empty(0)
         return (values > levels[:, None]).sum(axis=1)
 
+    def _splits_a_pair(self, order: int) -> bool:
+        """A resonance has two close Hankel values, and a cut between them fails on its own."""
+        values = self._balanced.values[max(order - 1, 0) : order + 2]
+        return len(values) == 3 and values[0] * values[2] < values[1] ** 2
+
     def strongest(self, order: int) -> PoleFit:
         """Fit with the strongest terms that have at most `order` states."""
         poles, _, right = self._terms.select(self._orders <= order)
@@ -139,6 +144,8 @@ class Truncations:
                 else:
                     low = order
                 order = (low + high) // 2
+                if high - low > 3 and self._splits_a_pair(order):
+                    order += 1
             return best
 
         whole = cache(lambda: self.strongest(self.most))

@@ -93,7 +93,7 @@ def _realise(pole: complex, radius: float, moments: np.ndarray, noise: float) ->
     of the Hankel matrix span those, and taking them from the last up makes A triangular.
     """
     length, p, m = moments.shape
-    Q, levels = np.zeros((0, length * m), moments.dtype), []
+    Q, levels = np.zeros((0, length * m), moments.dtype), list[int]()
     for level in reversed(range(length)):
         rows = np.hstack([*moments[level:], np.zeros((p, level * m))])
         _, values, axes = la.svd(rows - rows @ Q.conj().T @ Q, full_matrices=False)
@@ -166,13 +166,19 @@ class Examiner:
         return True
 
     def _examine(self, centre: complex, spread: float, room: float, count: int) -> bool:
-        circles = (_LARGE, _USUAL, _SMALL) if count > 1 and not centre else (_USUAL, _LARGE, _SMALL)
+        circles = [_USUAL, _SMALL]
+        if count > 1:
+            circles.insert(bool(centre), _LARGE)
         for fraction, points in circles:
-            longest = min(count, _LONGEST_CHAIN) if points == _LARGE[1] else 1
-            if fraction * room > 3 * spread and (count > 1 or points != _LARGE[1]):
-                if self._explains(_Circle(self.oracle, centre, fraction * room, points), longest):
-                    self._seen.append((centre, fraction * room / 3))
-                    return True
+            longest, radius = (
+                min(count, _LONGEST_CHAIN) if points == _LARGE[1] else 1,
+                fraction * room,
+            )
+            if radius > 3 * spread and self._explains(
+                _Circle(self.oracle, centre, radius, points), longest
+            ):
+                self._seen.append((centre, radius / 3))
+                return True
         return False
 
     def _at_zero(self, poles: np.ndarray, axis: Axis) -> None:
@@ -195,7 +201,7 @@ class Examiner:
         return new
 
     def examine(self, poles: np.ndarray, errors: np.ndarray, axis: Axis, unstable: bool) -> None:
-        """Examine new eigenvalues of the upper half-plane: those at the axis, and the `unstable`."""
+        """Examine the upper half-plane's new eigenvalues at the axis, and the `unstable` ones."""
         lower = poles.imag > 0
         poles, errors = np.append(poles, poles[lower].conj()), np.append(errors, errors[lower])
         if not any(centre == 0 for centre, _ in self._seen):

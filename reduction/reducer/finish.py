@@ -71,7 +71,7 @@ class Finisher:
         return self._fine.merged(self._to_fit(s, weights))
 
     def _polished(self, search: Search, fit: PoleFit, steps: int = _LAWSON_STEPS) -> PoleFit:
-        """Level a fit's error, and add to its samples the grid's points that are worse than they."""
+        """Level a fit's error, and add the grid's worst points to its samples."""
         for last in (False, False, True):
             if search.tol and fit.errors.max() > _WITHIN_REACH * search.tol:
                 break
@@ -104,7 +104,7 @@ class Finisher:
         # The poles of a column can move, which often saves a few more.
         while self._few.H.shape[2] == 1 and best.order and not search.halted():
             fewer = (
-                self._polished(search, search.refine(poles, 4))
+                self._polished(search, search.refine(poles), _THOROUGH_STEPS)
                 for poles in search.smaller(search.refine(best.poles, 0), 1)
                 if pole_fit.order_of(poles) >= -search.degree
             )

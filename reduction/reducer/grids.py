@@ -118,7 +118,7 @@ def resolving(
 
 
 def at_dips(grid: Samples, samples: Samples) -> np.ndarray:
-    """Return the frequencies of the grid's dips that are much deeper than the samples beside them."""
+    """Return the frequencies of the grid's dips that the samples beside them do not reach."""
     weights = np.pad(grid.weights, 1, constant_values=np.inf)
     dips = np.flatnonzero((weights[1:-1] > weights[:-2]) & (weights[1:-1] >= weights[2:]))
     at = np.searchsorted(samples.s.imag, grid.s.imag[dips]).clip(1, len(samples) - 1)

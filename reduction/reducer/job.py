@@ -72,7 +72,7 @@ class Job:
         self._rounds, self._raised = Rounds(self._problem), 0
 
     def _find_poles(self) -> None:
-        """Search the matrices, examine what may be on or beyond the axis, and list tests of the rest."""
+        """Search the matrices, examine the critical eigenvalues, and list tests of the others."""
         problem, (slowest, fastest) = self._problem, self._rates
         low, high = problem.axis.band
         if self._system is None:
@@ -98,7 +98,7 @@ class Job:
         problem.pending = wanted[problem.clear(wanted)]
 
     def _relaxed(self) -> bool:
-        """Ask less of the fits where rounding may be what stops them; return whether there was any."""
+        """Ask less of the fits where rounding may be what stops them; say whether it may."""
         problem = self._problem
         if problem.degree < -1:
             problem.exact_decay = False
@@ -142,9 +142,9 @@ class Job:
                     f"The order {order} is too low: the poles on and beyond the axis, and any "
                     f"resonances set aside, take {draft.fixed} states. Raise it, or give --stable."
                 )
-            if order - draft.fixed < -self._problem.degree or draft.cause:
-                if self._problem.degree < -1 and not goal.watch() and self._relaxed():
-                    continue
+            stuck = draft.cause or order - draft.fixed < -self._problem.degree
+            if stuck and self._problem.degree < -1 and not goal.watch() and self._relaxed():
+                continue
             finisher = Finisher(self._problem, draft)
             fit = finisher.of_order(int(min(order, self._most)))
             error = finisher.error(fit)[0]

@@ -11,7 +11,7 @@ from reduction.arrays import EPS
 from reduction.data import FrequencyData
 from reduction.errors import InputError, SolverError
 from reduction.realization import Modes
-from reduction.reducer.resonances import count_states, find_resonances
+from reduction.reducer.resonances import find_resonances, sound
 from reduction.sampling import direct
 from reduction.sampling.sweep import Sampler, sample
 from reduction.solvers import spectrum
@@ -24,7 +24,7 @@ _LARGEST = 1e150
 _USUAL_SAMPLES = 100
 # Samples a decade in the first grid. Only its density guards a function's narrow modes.
 _FUNCTION_GRID, _SCALAR_GRID, _MATRIX_GRID = 20, 4, 2
-# A model with more states than this, and than half of the system's, is no reduction.
+# A model with more states than this, and than a third of the system's, is no reduction.
 _MANY_STATES = 3000
 
 
@@ -123,8 +123,8 @@ class Oracle:
         """
         return None
 
-    def resonances(self, low: float, high: float) -> Modes | int | None:
-        """Return the modes between two frequencies or, if too many, about how many states they take."""
+    def resonances(self, known: np.ndarray) -> Modes | int | None:
+        """Return the modes around some frequencies or, if too many, a low estimate of their states."""
         return None
 
 
@@ -163,10 +163,11 @@ class SystemOracle(Oracle):
 
         return Spectrum.joined(groups.each(search))
 
-    def resonances(self, low: float, high: float) -> Modes | int | None:
+    def resonances(self, known: np.ndarray) -> Modes | int | None:
         if not self._sweep.system.is_real:
             return None
-        states = count_states(self._sweep, low, high)
-        if states > max(_MANY_STATES, self._sweep.system.n_states / 2):
+        most = max(_MANY_STATES, self._sweep.system.n_states / 3)
+        states, top = sound(self._sweep, known, most)
+        if states > most:
             return states
-        return find_resonances(self._sweep, low, high, self._halted)
+        return find_resonances(self._sweep, 0.9 * known.min(), top, self._halted)

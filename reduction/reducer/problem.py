@@ -1,4 +1,4 @@
-"""What is known of H as a reduction goes on: its samples, its poles and the terms that are exact."""
+"""What is known of H as a reduction goes on: its samples, its poles and its exact terms."""
 
 import contextlib
 from collections.abc import Callable
@@ -165,7 +165,7 @@ class Problem:
             self.data = data[self.clear(data.omega)]
 
     def grid(self, function: Callable[[np.ndarray], np.ndarray], poles: np.ndarray) -> Samples:
-        """Return samples that resolve the sum of the fixed terms and a function with these poles."""
+        """Return samples that resolve the fixed terms plus a function with these poles."""
         fixed = self.fixed
         kept = self.critical.marginal + self.critical.unstable
         # Towards a pole on the axis the grid is graded as for a resonance as wide as its halo.

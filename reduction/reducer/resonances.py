@@ -5,6 +5,7 @@ a shift gives the modes near it that the inputs excite. These are true terms of 
 are found can be subtracted, and what is left is smooth enough for one small fit.
 """
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -18,10 +19,12 @@ from reduction.system import DescriptorSystem
 
 _CONVERGED = 1e-11
 _MAX_SHIFTS = 400
+# Modes within this part of their frequency may be one cluster, which tells nothing of the density.
+_CLUSTER = 1e-4
 # The infinite eigenvalues of the pencil show as Ritz values below this part of the largest.
 _INFINITE = 1e-6
-# The number of modes is estimated from their density at these parts of the band.
-_SOUNDINGS = (0.3, 0.7)
+# The number of modes is estimated from their density between these quantiles of the known ones.
+_SECTIONS, _UPWARD = (0.02, 0.5, 0.98), 1.4
 
 
 def _modes_near(system: DescriptorSystem, solver: PencilSolver, shift: complex) -> Modes:
@@ -81,19 +84,26 @@ def _march(
     return found
 
 
-def count_states(sweep: Sampler, low: float, high: float) -> int:
-    """Estimate how many states the modes between two frequencies take; collective."""
+def sound(sweep: Sampler, known: np.ndarray, most: float) -> tuple[int, float]:
+    """Estimate the states that resonances take, and up to which frequency; collective.
 
-    def density(centre: float) -> float:
-        poles = _modes_near(sweep.system, sweep.solver, (1e-6 + 1j) * centre).poles
-        heights = np.sort(poles.imag[(poles.imag > low) & (poles.imag < high)])
-        return len(heights) / max(np.ptp(heights), (high - low) / 1e4) if len(heights) > 1 else 0
+    It starts among the `known` frequencies, and goes up while it finds more, as far as `most`.
+    """
 
-    def work() -> list[float]:
-        return [density(low + part * (high - low)) for part in _SOUNDINGS]
+    def count(low: float, high: float) -> float:
+        poles = _modes_near(sweep.system, sweep.solver, (1e-6 + 1j) * (low + high) / 2).poles
+        heights = poles.imag[(poles.imag > low) & (poles.imag < high)]
+        spanned = np.ptp(heights) if len(heights) else 0
+        return len(heights) * (high - low) / spanned if spanned > _CLUSTER * high else len(heights)
 
-    estimate = 2 * (high - low) * np.mean(sweep.groups.each(work)[0])
-    return min(round(estimate), sweep.system.n_states)
+    def work() -> tuple[int, float]:
+        edges = np.quantile(known, _SECTIONS)
+        total, top = sum(itertools.starmap(count, itertools.pairwise(edges))), edges[-1]
+        while 2 * total <= most and (more := count(top, _UPWARD * top)):
+            total, top = total + more, _UPWARD * top
+        return round(2 * total), _UPWARD * top
+
+    return sweep.groups.each(work)[0]
 
 
 def find_resonances(sweep: Sampler, low: float, high: float, halted: Callable[[], bool]) -> Modes:

@@ -33,7 +33,7 @@ _SMOOTH_ORDER, _SMOOTH_SAMPLES, _SMOOTH_ENTRIES = 28, 1000, 6
 _CHEAP_ORDER = 100
 _FAR = 100.0
 # A fit of this order that is still this far off has more resonances than fits can hold.
-_CROWDED_ORDER, _CROWDED_ERROR = 200, 1e-2
+_CROWDED_ORDER, _CROWDED_ERROR = 160, 1e-2
 _CROWDED_POLES = 280
 # Terms this far below the aim are left out.
 _NEGLIGIBLE = 1e-2
@@ -192,11 +192,11 @@ class Rounds:
         """Take the resonances from the matrices, as fixed terms; or return why not."""
         problem, self._may_set_aside = self._problem, False
         problem.goal.report("Computing resonances")
-        modes = problem.oracle.resonances(0.9 * narrow.min(), 1.1 * narrow.max())
+        modes = problem.oracle.resonances(narrow)
         if isinstance(modes, int):
             return (
-                f"the system hardly reduces, since its resonances between {narrow.min():.3g} and "
-                f"{narrow.max():.3g} rad/s take about {float(f'{modes:.2g}'):,.0f} states"
+                f"the system hardly reduces, since its resonances from {narrow.min():.2g} rad/s "
+                f"up take over {modes // 1000 * 1000:,} states"
             )
         if modes is not None:
             problem.goal.watch.check()
@@ -253,7 +253,7 @@ class Rounds:
         problem, samples = self._problem, self._remainder()
         column = samples.thinned(_SMOOTH_SAMPLES).as_column(_SMOOTH_ENTRIES)
         search = Search(column, problem.degree, 0.0, problem.unstable)
-        fit, drafts = search.refine(np.empty(0, complex)), []
+        fit, drafts = search.refine(np.empty(0, complex)), list[Draft]()
         while not drafts or fit.order <= min(_SMOOTH_ORDER, search.most):
             drafts.append(self._test(pole_fit.solve(samples, fit.poles, problem.degree)))
             fit = search.refine(search.enlarged(fit, 4), 4)

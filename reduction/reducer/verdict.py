@@ -107,7 +107,7 @@ def described(outcome: Outcome, tol: float | None) -> tuple[ReducedModel, list[s
     problem, result, model = outcome.problem, outcome.result, outcome.result.model
     axis, goal = problem.axis, problem.goal
     low, high = axis.band
-    notes, warnings = list(axis.notes), []
+    notes, warnings = list(axis.notes), list[str]()
     notes.append(
         f"Checked on [{low:.3g}, {high:.3g}] rad/s at {len(problem.data)} samples, "
         f"{outcome.checks} of them fresh direct solves."
@@ -163,5 +163,9 @@ def described(outcome: Outcome, tol: float | None) -> tuple[ReducedModel, list[s
         "orders": table,
         "notes": notes + warnings,
     }
-    fields = {"method": outcome.method, "degree": axis.degree, "error": result.error}
+    fields: dict[str, Any] = {
+        "method": outcome.method,
+        "degree": axis.degree,
+        "error": result.error,
+    }
     return replace(model, **fields, metadata=metadata), warnings

@@ -75,7 +75,7 @@ def _logarithmic(system: DescriptorSystem) -> tuple[np.ndarray, np.ndarray, floa
 
 
 def equilibrated(system: DescriptorSystem) -> DescriptorSystem:
-    """Return the same H from rows and columns of like size. Powers of two scale without rounding."""
+    """Return the same H from rows and columns of like size. Powers of two add no rounding."""
     rows, columns, time = _logarithmic(system)
     left, right = np.exp2(rows), np.exp2(columns)
     sizes = abs(system.A) + 2**time * abs(system.E)

@@ -23,10 +23,10 @@ _WINDOW = 1e4
 DAMPINGS = np.array([1e-3, 3e-3, 1e-2, 3e-2, 1e-1])
 _ANGLES = np.array([-DAMPINGS[0], 0.03, 0.1, 0.3, 0.7, 1.1, np.pi / 2])
 _GRID = 1.02
-_MAX_SURVEYS = 50
-# Where eigenvalues crowd the axis so that a survey gains less than this fraction of the
-# frequency, the search leaves a gap of the factor `_SKIP`.
-_LEAST_GAIN, _SKIP = 0.02, 2.0
+# Where eigenvalues crowd the axis so that a survey gains less than `_LEAST_GAIN` of the frequency,
+# the search leaves a gap of the factor `_SKIP`. After `_PATIENT` surveys, it asks for more.
+_LEAST_GAIN, _HASTY_GAIN, _SKIP = 0.02, 0.5, 2.0
+_PATIENT, _MAX_SURVEYS = 40, 70
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,7 @@ def near_axis(
         return solver.solve((columns @ x)[None])[0, states]
 
     radii = np.geomspace(*band, int(np.log(band[1] / band[0]) / np.log(_GRID)) + 2)
-    inner = band[0] * np.arange(8) / 8 if from_zero else []
+    inner = band[0] * np.arange(8) / 8 if from_zero else np.empty(0)
     points = (1j * np.append(inner, radii)[:, None] * np.exp(-1j * _ANGLES)).ravel()
     surveys, gaps, reach = list[survey.Survey](), [], 10.0
     while len(points) and len(surveys) < _MAX_SURVEYS and not halted():
@@ -129,9 +129,10 @@ def near_axis(
             doubts = doubts[~other.clears(doubts)]
         points = np.append(points[~latest.clears(points)], doubts)
         gain = np.abs(points).min(initial=np.inf) / size - abs(target) / size
-        if gain < _LEAST_GAIN and reach < _LEAST_GAIN:
+        hasty = len(surveys) > _PATIENT and gain < _HASTY_GAIN
+        if hasty or max(gain, reach) < _LEAST_GAIN:
             gaps.append((abs(target), min(_SKIP * size, band[1])))
-            points = points[np.abs(points) > _SKIP * size]
+            points, reach = points[np.abs(points) > _SKIP * size], 4 * _HASTY_GAIN
         reach = float(np.clip(reach * np.clip(gain / (1.5 * reach), 0.25, 3), _LEAST_GAIN / 2, 10))
     if len(points):
         gaps.append((float(np.abs(points).min()), band[1]))

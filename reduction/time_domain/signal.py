@@ -178,7 +178,7 @@ def _from_function(
         at += 1
     if jumps:
         warn(
-            f"The input jumps in {len(jumps)} step(s), first after t = {jumps[0]:g}. Each jump acts "
+            f"The input jumps in {len(jumps)} step(s), first after t = {jumps[0]:g}. A jump acts "
             "as a ramp over its step; put two close times round it to make it sharper."
         )
     return Signal(t, u, *map(np.array, zip(*rows, strict=True)))

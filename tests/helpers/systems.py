@@ -203,7 +203,7 @@ def draw(seed, mixed=False):
 
 
 def true_error(drawn, model, halo=0.0):
-    """Return a model's worst error, in the measure that it claims, on a grid and at all features."""
+    """Return a model's worst error, in its own measure, on a grid and at all poles and zeros."""
     features = np.concatenate([drawn.poles, drawn.zeros(), model.poles])
     if model.shape == (1, 1) and model.order:
         features = np.append(features, model.zeros)
