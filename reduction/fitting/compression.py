@@ -26,6 +26,7 @@ _NEGLIGIBLE = 1e-3
 _INDISPENSABLE = 10.0
 # Fits whose cross-validation scores differ by less than this are equally good.
 _SAME_COST = 1e-3
+_SHARP = 1e-4
 
 
 def _reach(samples: Samples, poles: np.ndarray) -> np.ndarray:
@@ -120,7 +121,11 @@ class Truncations:
         if outside.any():
             distances = np.abs(poles[outside, None] - needed)
             outside[np.flatnonzero(outside)[distances.argmin(axis=0)]] = False
-        poles = relocation.reflected(poles, outside)
+        poles, own = relocation.reflected(poles, outside), self._terms.poles
+        # Truncation nudges a very sharp resonance that it keeps, by much for so narrow a peak.
+        nearest = own[np.abs(poles[:, None] - own).argmin(axis=1)]
+        sharp = np.abs(nearest.real) < _SHARP * nearest.imag
+        poles = np.where(sharp & (np.abs(poles - nearest) < np.abs(nearest.real)), nearest, poles)
         return pole_fit.solve(self.search.samples, poles, self.search.degree, right)
 
     def of_order(self, order: int) -> PoleFit:

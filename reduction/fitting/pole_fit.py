@@ -61,8 +61,10 @@ def _basis(s: np.ndarray, poles: np.ndarray, degree: int) -> np.ndarray:
     """
     basis = states(s, poles)
     if (j := -degree - 1) > 0:
-        beyond = np.abs(s) > np.abs(poles).max(initial=0)
-        basis[beyond] = states(s[beyond], poles, poles**j) / s[beyond, None] ** j
+        beyond = np.abs(s) > (unit := np.abs(poles).max(initial=0) or 1.0)
+        basis[beyond] = (
+            states(s[beyond], poles, (poles / unit) ** j) * (unit / s[beyond, None]) ** j
+        )
     return np.hstack([basis, s[:, None] ** np.arange(degree + 1)])
 
 
@@ -220,8 +222,9 @@ def generalised_error(rms: float, parameters: int, equations: int) -> float:
 
 
 def off_the_samples(poles: np.ndarray, s: np.ndarray) -> np.ndarray:
-    """Move a pole that has landed exactly on a sample point a little to the left."""
-    hit = np.isin(poles, s)
+    """Move a pole that has landed on a sample point, to rounding, a little to the left."""
+    hit = np.isin(np.where(np.abs(poles.real) < arrays.EPS * poles.imag, 1j * poles.imag, poles), s)
+    hit |= (np.abs(poles) < arrays.EPS * np.abs(s[s != 0]).min()) & (s == 0).any()
     return np.where(hit, poles - 1e-12 * np.maximum(np.abs(poles), np.abs(s[s != 0]).min()), poles)
 
 

@@ -25,6 +25,7 @@ class Search:
 
     At most `unstable` poles or pairs may lie in the right half-plane; None allows all. Samples
     that are `exact` have no noise to average out. Once `halted`, loops return what they have.
+    No fit grows beyond `limit` poles.
     """
 
     samples: Samples
@@ -33,6 +34,7 @@ class Search:
     unstable: int | None = None
     exact: bool = False
     halted: Callable[[], bool] = lambda: False
+    limit: int = MOST_POLES
 
     @cached_property
     def _guide(self) -> Samples:
@@ -65,7 +67,7 @@ class Search:
         """The most poles that the samples can determine."""
         q = self._guide.H.shape[1]
         room = 0.9 * self._guide.equations - q * (self.degree + 1)
-        return int(min(MOST_POLES, room / (q + 1), 1.8 * len(self.samples) - self.degree - 1))
+        return int(min(self.limit, room / (q + 1), 1.8 * len(self.samples) - self.degree - 1))
 
     def start(self) -> PoleFit:
         """Return a first fit, from the poles that AAA finds."""

@@ -21,6 +21,8 @@ _OUTWARD = 1.6
 # Between neighbours, H changes by at most this part of what the error is relative to.
 _VARIATION = 0.35
 _BISECTIONS = 50
+# Samples this many widths apart see a mode at about half of its height, or more.
+_WIDTHS = 3.5
 _MAX_POINTS = 100_000
 
 
@@ -64,7 +66,7 @@ def along_crowds(spectrum: Spectrum, taken: np.ndarray) -> np.ndarray:
     near = (spectrum.dampings > 0) & (spectrum.dampings < DAMPINGS[-1])
     spacing = np.gradient(spectrum.frequencies) if near.any() else spectrum.frequencies
     omega = spectrum.frequencies[near, None] + spacing[near, None] * np.linspace(-0.5, 0.5, 11)
-    return _thinned(omega.ravel(), (2 * spectrum.dampings[near, None] * omega).ravel(), taken)
+    return _thinned(omega.ravel(), (_WIDTHS * spectrum.dampings[near, None] * omega).ravel(), taken)
 
 
 def around(poles: np.ndarray, band: tuple[float, float]) -> np.ndarray:

@@ -68,7 +68,7 @@ class Job:
             found = axis.explore(oracle, self._rates, goal.tol, system is None)
         else:
             found = axis.cover(oracle, band)
-        self._problem = Problem(goal, oracle, found, system is None or real)
+        self._problem = Problem(goal, oracle, found, system is None or real, self._most)
         self._rounds, self._raised = Rounds(self._problem), 0
 
     def _find_poles(self) -> None:
@@ -114,24 +114,26 @@ class Job:
         return draft.error <= _SERVES * self._goal.tol and not len(self._problem.pending)
 
     def _to_tolerance(self) -> tuple[Result, str | None]:
-        goal, results = self._goal, []
-        for _ in range(_MAX_CHECKS):
-            draft = self._rounds.run(_AIM * goal.tol)
+        goal, aim = self._goal, _AIM * self._goal.tol
+        draft = self._rounds.run(aim)
+        for attempts_left in reversed(range(_MAX_CHECKS)):
             while not self._serves(draft) and not goal.watch() and self._relaxed():
-                draft = self._rounds.run(_AIM * goal.tol)
+                draft = self._rounds.run(aim)
             goal.report("Compressing")
             finisher, serves = Finisher(self._problem, draft), self._serves(draft)
             fit = finisher.smallest(max(goal.tol, 0 if serves else _NEAR_DRAFT * draft.bound))
-            if fit.order + draft.fixed > self._most:
+            if too_large := fit.order + draft.fixed > self._most:
                 fit = finisher.of_order(int(self._most))
-            results.append(result := finisher.result(fit, self._checks))
+            result = finisher.result(fit, self._checks)
             goal.report(f"Order {result.model.order}, error {result.error:.1e}")
-            if result.error <= goal.tol or not serves or goal.watch():
+            if result.error <= goal.tol or not serves or too_large or goal.watch():
                 break
-            # If the new samples do not fault the draft, its truncation is what rounding has spoilt.
-            if self._rounds.run(_AIM * goal.tol).fit is draft.fit and not self._relaxed():
+            # If the new samples do not fault the draft, rounding has spoilt its truncation.
+            faulted = self._rounds.retested().error > max(aim, 2 * draft.error)
+            if not attempts_left or not (faulted or self._relaxed()):
                 break
-        return results[-1], draft.cause
+            draft = self._rounds.run(aim)
+        return result, draft.cause
 
     def _to_order(self, order: int) -> tuple[Result, str | None]:
         goal, aim = self._goal, _FIRST_AIM

@@ -50,12 +50,17 @@ class Measure:
         return 1 / np.maximum(self.size(s, H), self.floor(s))
 
 
-def floors(axis: Axis, data: FrequencyData, decay: int, cancellation: float, tol: float) -> Measure:
-    """Return the relative measure, for models whose rounding falls off like s^-decay."""
+def floors(
+    axis: Axis, data: FrequencyData, decay: int, cancellation: float, tol: float, undamped: bool
+) -> Measure:
+    """Return the relative measure, for models whose rounding falls off like s^-decay.
+
+    An `undamped` H has zeros close beside its poles, where all of the noise counts.
+    """
     usual = usual_sizes(axis.data, axis.low, axis.high)
     envelope = (usual * np.minimum(axis.data.omega / data.omega[:, None], 1) ** decay).max(axis=1)
-    noise = np.asarray(data.error) * arrays.norms(data.H)
-    noise = np.minimum(_ABOVE_NOISE * noise, _NOISIEST * cancellation * usual.max())
+    noise = _ABOVE_NOISE * np.asarray(data.error) * arrays.norms(data.H)
+    noise = noise if undamped else np.minimum(noise, _NOISIEST * cancellation * usual.max())
     level = np.maximum(cancellation * envelope, noise) / tol
     return Measure(data.omega, np.minimum(level, _HIGHEST_FLOOR * usual.max()))
 

@@ -35,7 +35,7 @@ class Goal:
 class Problem:
     """The growing knowledge of one H.
 
-    Fits approximate H less `fixed`: the critical poles' terms and the resonances set aside. They
+    `states` bounds the number of its poles. Fits approximate H less `fixed`: the critical poles' terms and the resonances set aside. They
     have the `degree`, and their terms are taken to cancel down to `cancellation`. No claim
     holds while tests at known poles are `pending`. The search was `complete` if it
     has left no critical pole unexamined.
@@ -45,6 +45,7 @@ class Problem:
     oracle: Oracle
     axis: Axis
     real: bool = True
+    states: float = np.inf
     spectrum: Spectrum | None = None
     searched: float = 0.0
     complete: bool = False
@@ -57,6 +58,7 @@ class Problem:
     def __post_init__(self) -> None:
         self.data: FrequencyData = self.axis.data
         self._examiner = Examiner(self.oracle, self.goal.tol)
+        self._sums: dict[tuple[int, ...], Realization] = {}
         self._growth = measure.growth(self.axis)
 
     @property
@@ -66,7 +68,9 @@ class Problem:
         return Critical(stable=found.stable) if self.goal.stable else found
 
     def _sum(self, parts: list[Realization]) -> Realization:
-        return realization.parallel(realization.empty(*self.data.shape), *parts)
+        if (key := tuple(map(id, parts))) not in self._sums:
+            self._sums[key] = realization.parallel(realization.empty(*self.data.shape), *parts)
+        return self._sums[key]
 
     @property
     def fixed(self) -> Realization:
@@ -119,8 +123,10 @@ class Problem:
 
     def measure(self) -> Measure:
         """Return the error measure, as the present samples give it."""
-        decay = max(-self.degree, 1)
-        relative = measure.floors(self.axis, self.data, decay, self.cancellation, self.goal.tol)
+        decay, undamped = max(-self.degree, 1), any(pole.value for pole in self.critical.marginal)
+        relative = measure.floors(
+            self.axis, self.data, decay, self.cancellation, self.goal.tol, undamped
+        )
         if not self.goal.absolute:
             return relative
         marginal = self._sum([pole.part for pole in self._examiner.found.marginal])

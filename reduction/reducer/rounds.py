@@ -72,6 +72,8 @@ class Rounds:
         self._problem, self._used = problem, problem.data.omega
         self._poles: np.ndarray | None = None
         self._errors = np.empty(0), np.empty(0)
+        # Poles that are hard to place exactly are made up for by a few more.
+        self._limit = int(min(1.25 * problem.states + 10, MOST_POLES))
         self._tried = np.empty(0, complex)
         self._may_set_aside = True
         self.best: Draft | None = None
@@ -104,13 +106,20 @@ class Rounds:
         problem, samples = self._problem, self._remainder()
         used = samples[np.isin(samples.s.imag, self._used)]
         search = Search(
-            used.as_column(), problem.degree, aim / 2, problem.unstable, True, problem.goal.watch
+            used.as_column(),
+            problem.degree,
+            aim / 2,
+            problem.unstable,
+            True,
+            problem.goal.watch,
+            self._limit,
         )
         new = self._missed_poles(aim)
         if self._poles is None:
             fit = search.grow(search.start())
         else:
-            room = max((search.most - pole_fit.order_of(self._poles)) // 2, 0)
+            spare = replace(search, limit=MOST_POLES).most - pole_fit.order_of(self._poles)
+            room = max(spare // 2, 0)
             new = new[: min(room, max(16, 2 * len(self._poles)))]
             fit = search.refine(np.append(self._poles, new), 3)
             # With known poles still to come, others would only stand in for them.
@@ -122,7 +131,7 @@ class Rounds:
         needed = strengths(search.samples, fit.modes) > _NEGLIGIBLE * aim
         self._poles = fit.poles[needed]
         informed = not np.isin(new, self._tried).all() or search.meets(fit)
-        informed |= fit.order >= 0.8 * search.most
+        informed |= search.most < self._limit and fit.order >= 0.8 * search.most
         self._tried = np.append(self._tried, new)
         return pole_fit.solve(used, fit.poles, problem.degree), informed
 
@@ -163,6 +172,12 @@ class Rounds:
             problem.sample(grids.at_dips(problem.grid(draft, fit.poles), problem.samples()))
             draft = self._test(fit)
         return draft
+
+    def retested(self) -> Draft:
+        """Return the best draft, with its error at the samples that there are now."""
+        assert self.best is not None
+        self.best = self._test(self.best.fit)
+        return self.best
 
     def would_pass(self, tol: float, factor: float) -> bool:
         """Whether the best draft would be within `tol` if the floor were `factor` times higher."""
@@ -214,8 +229,7 @@ class Rounds:
     def _run(self, aim: float) -> str | None:
         problem, idle, lowest = self._problem, 0, np.inf
         if self.best is not None:
-            self.best = self._test(self.best.fit)
-            if self.best.error <= aim and not len(problem.pending):
+            if self.retested().error <= aim and not len(problem.pending):
                 return None
             self._promote(aim)
         for _ in range(_MAX_ROUNDS):

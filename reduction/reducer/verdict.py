@@ -140,7 +140,7 @@ def described(outcome: Outcome, tol: float | None) -> tuple[ReducedModel, list[s
         how = "at the time limit" if goal.watch.reason == "time" else "on request"
         warnings.append(f"Stopped {how}. This is the best model so far.")
     if tol is not None:
-        met = result.error <= tol and not (goal.watch.reason and outcome.cause)
+        met = bool(result.error <= tol) and not (goal.watch.reason and outcome.cause)
         facts |= {"tol": tol, "tolerance_met": met}
         if not met:
             advice = {} if goal.watch.reason else _advice(outcome)
@@ -166,6 +166,6 @@ def described(outcome: Outcome, tol: float | None) -> tuple[ReducedModel, list[s
     fields: dict[str, Any] = {
         "method": outcome.method,
         "degree": axis.degree,
-        "error": result.error,
+        "error": float(result.error),
     }
     return replace(model, **fields, metadata=metadata), warnings

@@ -5,7 +5,7 @@ if there are few such states, and else from Arnoldi surveys along the axis.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.linalg as la
@@ -23,6 +23,8 @@ _WINDOW = 1e4
 DAMPINGS = np.array([1e-3, 3e-3, 1e-2, 3e-2, 1e-1])
 _ANGLES = np.array([-DAMPINGS[0], 0.03, 0.1, 0.3, 0.7, 1.1, np.pi / 2])
 _GRID = 1.02
+# Wider modes can show at samples too, so they are ruled out at a risk of a few percent.
+_BOLDER = np.log(20)
 # Where eigenvalues crowd the axis so that a survey gains less than `_LEAST_GAIN` of the frequency,
 # the search leaves a gap of the factor `_SKIP`. After `_PATIENT` surveys, it asks for more.
 _LEAST_GAIN, _HASTY_GAIN, _SKIP = 0.02, 0.5, 2.0
@@ -38,7 +40,7 @@ class Spectrum:
     poles, errors : ndarray, (k,)
         Eigenvalues, some perhaps more than once, and their uncertainties.
     frequencies, dampings : ndarray, (N,)
-        At each of these frequencies, no other eigenvalue has a smaller damping ratio.
+        At each of these frequencies, no other eigenvalue is likely to have less damping.
     gaps : list of pairs
         The bands in which eigenvalues may have been missed.
     """
@@ -138,7 +140,8 @@ def near_axis(
         gaps.append((float(np.abs(points).min()), band[1]))
 
     rays = (radii[:, None] * (1j - DAMPINGS)).ravel()
-    clear = np.any([np.zeros(len(rays), bool), *(each.clears(rays) for each in surveys)], axis=0)
+    bolder = [replace(each, log_bound=each.log_bound - _BOLDER) for each in surveys]
+    clear = np.any([np.zeros(len(rays), bool), *(each.clears(rays) for each in bolder)], axis=0)
     depths = np.cumprod(clear.reshape(len(radii), -1), axis=1) * DAMPINGS
     parts = [Spectrum(frequencies=radii, dampings=depths.max(axis=1), gaps=gaps)]
     for each in surveys:
