@@ -19,6 +19,8 @@ from reduction.samples import Samples, stacked
 
 # From this many unknowns on, pivoting makes a QR factorisation several times slower.
 _BLOCKED = 60
+# Columns of unit length count as dependent at a few roundings.
+_RANK_CUT = 1e-15
 # Each parameter costs twice what it would in Akaike's criterion: poles hunt for noise.
 _PENALTY = 2.0
 
@@ -221,6 +223,11 @@ def generalised_error(rms: float, parameters: int, equations: int) -> float:
     return float(np.log(max(rms, 1e-15)) + _PENALTY * parameters / spare) if spare > 0 else np.inf
 
 
+def least_squares(matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Solve by pivoted QR, which unlike an SVD cannot fail to converge."""
+    return la.lstsq(matrix, b, cond=_RANK_CUT, lapack_driver="gelsy")[0]
+
+
 def off_the_samples(poles: np.ndarray, s: np.ndarray) -> np.ndarray:
     """Move a pole that has landed on a sample point, to rounding, a little to the left."""
     hit = np.isin(np.where(np.abs(poles.real) < arrays.EPS * poles.imag, 1j * poles.imag, poles), s)
@@ -248,7 +255,7 @@ def solve(
     problem = _constrained(matrix, poles, right, degree)
     solution = np.zeros((0, p))
     if problem.matrix.shape[1]:
-        solution = la.lstsq(problem.matrix, b, cond=1e-15, lapack_driver="gelsy")[0]
+        solution = least_squares(problem.matrix, b)
     rounding = 10 * arrays.EPS * float(np.linalg.norm(solution)) / np.sqrt(len(samples))
     return PoleFit(samples, poles, right, degree, problem.coefficients(solution), rounding)
 
@@ -258,7 +265,7 @@ def importance(fit: PoleFit) -> np.ndarray:
     problem = design(fit.samples, fit.poles, max(fit.degree, -1))
     size = problem.matrix.shape[1]
     # A trace of damping keeps nearly dependent columns from looking indispensable.
-    R = np.linalg.qr(np.vstack([problem.matrix, 1e-15 * np.eye(size)]), mode="r")
+    R = np.linalg.qr(np.vstack([problem.matrix, _RANK_CUT * np.eye(size)]), mode="r")
     inverse = la.solve_triangular(R, np.eye(size))
     scaled = fit.coefficients * problem.scale[:, None]
     growth, at = [], 0

@@ -30,7 +30,7 @@ def _step(samples: Samples, poles: np.ndarray, degree: int) -> np.ndarray:
     # Relaxation: only the mean of Re sigma is fixed, not its value at infinity.
     mean = sigma.real.sum(axis=0)
     matrix = np.vstack([*triangles, mean / np.linalg.norm(mean)])
-    solution = np.linalg.lstsq(matrix, np.eye(len(matrix))[-1], rcond=1e-15)[0] / scale
+    solution = pole_fit.least_squares(matrix, np.eye(1, len(matrix), len(matrix) - 1)[0]) / scale
     fit = PoleFit(samples, poles, ones, 0, solution[:, None])
     # A vanishing constant would send a pole to infinity, and its column would be lost.
     least = 1e-14 * np.abs(fit.left).sum() / np.abs(samples.s[-1])

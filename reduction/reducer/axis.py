@@ -23,7 +23,7 @@ _SETTLED, _KNEE = 2e-3, 0.1
 # A sample says nothing of the law if it has a larger error, or lies this far below the largest.
 _UNRESOLVED, _UNDERFLOW = 1e-3, 1e-140
 # Noise below this part of H's usual size is no reason to end the band: a floor covers it.
-_HARMLESS = 1e-14
+HARMLESS = 1e-14
 _BAND_SAMPLES = 100
 
 
@@ -126,7 +126,7 @@ def _trusted(data: FrequencyData, low: End, high: End, tol: float) -> FrequencyD
     """End the band where, beyond a knee, rounding in the matrices begins to decide H."""
     size = arrays.norms(data.H)
     noise = np.asarray(data.error) * size
-    limit = np.maximum(tol / 30 * size, _HARMLESS * usual_sizes(data, low, high).max())
+    limit = np.maximum(tol / 30 * size, HARMLESS * usual_sizes(data, low, high).max())
     inner = np.searchsorted(data.omega, sorted([low.knee, high.knee])).clip(max=len(data) - 1)
     keep = np.ones(len(data), bool)
     for at, outward in zip(inner, (slice(inner[0], None, -1), slice(inner[1], None)), strict=True):

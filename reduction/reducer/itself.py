@@ -15,7 +15,7 @@ MOST_STATES = 2000
 _RANK_LEVELS = (1e-14, 1e-12, 1e-10)
 
 
-def own_models(system: DescriptorSystem, degree: int) -> Iterator[tuple[ReducedModel, bool]]:
+def own_models(system: DescriptorSystem, degree: int | None) -> Iterator[tuple[ReducedModel, bool]]:
     """Yield the system as a strictly proper part plus a polynomial, and whether that is exact."""
     if system.n_states > MOST_STATES or not system.is_real:
         return
@@ -30,7 +30,8 @@ def own_models(system: DescriptorSystem, degree: int) -> Iterator[tuple[ReducedM
         exact = proper is pencil
         P = realization.add_polynomials(P, system.D[None])
         # Coefficients above the degree are rounding.
-        P = P if exact else P[: degree + 1] if degree >= 0 else 0 * P[:1]
+        if not exact and degree is not None:
+            P = P[: degree + 1] if degree >= 0 else 0 * P[:1]
         if len(proper.A) not in orders and all(np.isfinite(M).all() for M in (*proper, P)):
             orders.add(len(proper.A))
             yield ReducedModel(proper, P), exact

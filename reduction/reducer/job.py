@@ -166,7 +166,8 @@ class Job:
             return None
         problem.exact_decay = False
         work = len(problem.data) * self._system.n_states**3 / _DENSE_WORK
-        for model, exact in own_models(self._system, problem.axis.working_degree):
+        degree = None if problem.axis.limited else problem.axis.working_degree
+        for model, exact in own_models(self._system, degree):
             if (goal.stable and not model.stable) or (work > 10 and not exact):
                 continue
             own = checked(problem, model, fitted.grid, 1 + int(work) * exact)

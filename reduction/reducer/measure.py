@@ -8,7 +8,7 @@ import numpy as np
 from reduction import arrays, realization
 from reduction.data import FrequencyData
 from reduction.realization import Realization
-from reduction.reducer.axis import Axis, usual_sizes
+from reduction.reducer.axis import HARMLESS, Axis, usual_sizes
 from reduction.samples import stacked
 
 # The terms of a model have H's usual size, and a fit makes them cancel to about this part of it.
@@ -58,11 +58,17 @@ def floors(
     An `undamped` H has zeros close beside its poles, where all of the noise counts.
     """
     usual = usual_sizes(axis.data, axis.low, axis.high)
-    envelope = (usual * np.minimum(axis.data.omega / data.omega[:, None], 1) ** decay).max(axis=1)
+    ratios = np.minimum(axis.data.omega / data.omega[:, None], 1)
+    envelope, slowest = ((usual * ratios**power).max(axis=1) for power in (decay, 1))
     noise = _ABOVE_NOISE * np.asarray(data.error) * arrays.norms(data.H)
-    noise = noise if undamped else np.minimum(noise, _NOISIEST * cancellation * usual.max())
-    level = np.maximum(cancellation * envelope, noise) / tol
-    return Measure(data.omega, np.minimum(level, _HIGHEST_FLOOR * usual.max()))
+    capped = noise if undamped else np.minimum(noise, _NOISIEST * cancellation * slowest)
+    level = np.minimum(np.maximum(cancellation * envelope, capped) / tol, _HIGHEST_FLOOR * slowest)
+    # Beyond the knees, the band goes on for as long as the noise is harmless.
+    beyond = (data.omega < axis.low.knee) | (data.omega > axis.high.knee)
+    harmless = beyond * np.minimum(noise, _ABOVE_NOISE * HARMLESS * usual.max())
+    return Measure(
+        data.omega, np.maximum(level, np.minimum(harmless / tol, _HIGHEST_FLOOR * usual.max()))
+    )
 
 
 def growth(axis: Axis) -> np.ndarray:

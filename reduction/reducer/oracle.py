@@ -70,7 +70,8 @@ class LenientSolver:
         self._flip = direct.uses_transpose(system)
         self._sizes = [abs(M.T if self._flip else M) for M in (system.E, system.A)]
         random = np.random.default_rng(0)
-        self._signs = [random.choice([-1, 1], count) for count in sorted(system.shape)]
+        # One mixture of the inputs and one of the outputs stand for all. Mere signs could cancel.
+        self._phases = [np.exp(2j * np.pi * random.random(count)) for count in sorted(system.shape)]
 
     def __call__(
         self, system: DescriptorSystem, solver: PencilSolver, s: complex, tol: float
@@ -82,8 +83,8 @@ class LenientSolver:
         if not (np.abs(H) < _LARGEST).all():
             return direct.Solution(np.zeros(H.shape), np.full(H.shape, np.inf), np.empty(0))
         ports = (system.B + s * system.B2).T if self._flip else system.C
-        adjoint = solver.solve((self._signs[1] @ ports)[None], not self._flip)[0]
-        state = np.abs(self._signs[0] @ x)
+        adjoint = solver.solve((self._phases[1] @ ports)[None], not self._flip)[0]
+        state = np.abs(self._phases[0] @ x)
         terms = abs(s) * (self._sizes[0] @ state) + self._sizes[1] @ state
         noise = EPS * np.linalg.norm(np.abs(adjoint) * terms) / np.sqrt(H.size)
         return direct.Solution(H, np.hypot(error, noise) * H.any(), x)
