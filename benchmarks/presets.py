@@ -1,4 +1,7 @@
-"""`generate` against the first release, and the standard flows from the mesh to a small model."""
+"""`generate` against the first release, and the standard flows from the mesh to a small model.
+
+With names of presets, it only reduces those.
+"""
 
 import sys
 import tempfile
@@ -52,57 +55,40 @@ def matrix_difference(*files: Path) -> float:
     )
 
 
-def small_models(folder: Path) -> None:
-    columns = "order", "error at 200 points", "unstable pairs", "error of their poles"
-    row("preset", "one rank against two", "band", *columns)
-    for preset, band in BANDS.items():
-        timed(f"oseen-bench generate {preset} --out two.mat", folder, ranks=2)
-        timed(f"reduction sample two.mat --band {band} --points 200 --out data.npz", folder)
-        timed(f"reduction reduce two.mat --band {band} --tol 1e-4 --out model.mat", folder)
-        data = reduction.load_data(folder / "data.npz")
-        model = reduction.load_model(folder / "model.mat")
-        error, size = (np.linalg.norm(H, axis=(1, 2)) for H in (model(data.s) - data.H, data.H))
-
-        bench = oseen_bench.generate(preset)
-        bench.save(folder / "one.mat")
-        unstable = [value for value in bench.spectrum().values if value.real > 0]
-        misses = [abs(model.poles - value).min() for value in unstable]
-        row(
-            preset,
-            f"{matrix_difference(folder / 'one.mat', folder / 'two.mat'):.0e}",
-            band,
-            model.order,
-            f"{(error / size).max():.0e}",
-            len(unstable),
-            f"{max(misses):.0e}" if misses else "",
-        )
+def reduced(folder: Path, options: str, s: np.ndarray, unstable: list[complex]) -> list[object]:
+    """Reduce the flow; return the order, the error at s, and that of its unstable poles."""
+    timed(f"reduction reduce flow.mat {options} --out model.mat", folder)
+    model = reduction.load_model(folder / "model.mat")
+    H = reduction.sample(reduction.load_system(folder / "flow.mat"), s, tol=1e-9).H
+    error, size = (np.linalg.norm(part, 2, axis=(1, 2)) for part in (model(s) - H, H))
+    if len(unstable) != (model.unstable_poles.imag >= 0).sum():
+        sys.exit(f"With {options}, the model has the unstable poles {model.unstable_poles}.")
+    misses = [abs(model.poles - value).min() for value in unstable]
+    worst = (error / np.maximum(size, model.metadata["floor"])).max()
+    return [model.order, f"{worst:.0e}", f"{max(misses):.0e}" if misses else ""]
 
 
-def whole_axis(folder: Path) -> None:
-    row(
-        "preset", "order", "error at 60 points", "unstable pairs", "error of their poles", "seconds"
-    )
-    for preset in ("paper", "paper-figure", "dfg", *BANDS):
+def small_models(folder: Path, presets: list[str]) -> None:
+    columns = "order", "error", "error of the poles"
+    row("preset", "one rank against two", "unstable pairs", *columns, "band", *columns)
+    for preset in presets:
         bench = oseen_bench.generate(preset)
         bench.save(folder / "flow.mat")
-        run = timed("reduction reduce flow.mat --tol 1e-6 --out model.mat", folder)
-        model, s = reduction.load_model(folder / "model.mat"), 1j * np.geomspace(1e-2, 1e4, 60)
-        H = reduction.sample(reduction.load_system(folder / "flow.mat"), s, method="direct").H
-        error, size = (np.linalg.norm(part, 2, axis=(1, 2)) for part in (model(s) - H, H))
+        timed(f"oseen-bench generate {preset} --out two.mat", folder, ranks=2)
+        difference = matrix_difference(folder / "flow.mat", folder / "two.mat")
         unstable = [value for value in bench.spectrum().values if value.real > 0]
-        if len(unstable) != (model.unstable_poles.imag >= 0).sum():
-            sys.exit(f"The model of {preset} has the unstable poles {model.unstable_poles}.")
-        misses = [abs(model.poles - value).min() for value in unstable]
-        worst = (error / np.maximum(size, model.metadata["floor"])).max()
-        missed = f"{max(misses):.0e}" if misses else ""
-        row(preset, model.order, f"{worst:.0e}", len(unstable), missed, f"{run.seconds:.0f}")
+        cells = reduced(folder, "--tol 1e-6", 1j * np.geomspace(1e-2, 1e4, 60), unstable)
+        if band := BANDS.get(preset):
+            s = 1j * np.geomspace(*map(float, band.split()), 60)
+            cells += [band, *reduced(folder, f"--band {band} --tol 1e-4", s, unstable)]
+        row(preset, f"{difference:.0e}", len(unstable), *cells)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        release = checkout(RELEASE, folder)
-        speed(folder, release)
-        released_responses(folder, release)
-        small_models(folder)
-        whole_axis(folder)
+        if not sys.argv[1:]:
+            release = checkout(RELEASE, folder)
+            speed(folder, release)
+            released_responses(folder, release)
+        small_models(folder, sys.argv[1:] or ["paper", "paper-figure", "dfg", *BANDS])

@@ -31,7 +31,22 @@ from reduction.samples import (
 DEFAULT_TOL = 1e-10
 # Fits aim this far below a user's tolerance, which leaves room between the samples.
 _MARGIN = 0.4
-_WORKING_SAMPLES = 1000
+# The search for poles starts on this many samples of long data, and widens them so often.
+_WORKING_SAMPLES, _WIDENINGS = 1000, 8
+# Pilot fits take this many samples, and call the data clean at this error.
+_PILOT_SAMPLES, _PILOT_TOL = 300, 1e-8
+# If H varies by less than this factor, the two kinds of noise cannot be told apart.
+_FLAT = 1.5
+# Above these orders, a second pilot fit or a second start costs more than it can bring.
+_PILOT_ORDER, _RESTART_ORDER = 100, 60
+# Samples are too sparse if held-out ones are missed by this much, and by this factor more.
+_SPARSE_ERROR, _SPARSE_FACTOR = 1e-3, 30
+# Holding a sample out doubles the gap around it, which overstates the error by up to this factor.
+_OVERSTATED = 1000
+# Cross-validation has all its folds below the first amount of work, and one above the second.
+_FOLDS, _LIGHT_WORK, _HEAVY_WORK = 10, 3e7, 3e8
+# A pole is on the axis if it is off it by this part of its distance from the samples.
+_UNDAMPED = 1e-12
 
 
 @dataclass
@@ -95,7 +110,7 @@ def fit_adaptively(
     }
     if tol is not None:
         _judge_tolerance(tol, float(seen.max()), error, record)
-    elif error > max(1e-3, 30 * seen.max()):
+    elif error > max(_SPARSE_ERROR, _SPARSE_FACTOR * seen.max()):
         record.warn(
             f"The error is {seen.max():.2g} at the samples but {error:.2g} at held-out points: "
             "the samples are too sparse for this response. Sample more densely."
@@ -118,17 +133,17 @@ def _check_size(search: Search, order: int | None) -> None:
 
 def _noise_kind(samples: Samples, record: _Record) -> str:
     """Tell noise that scales with H from noise of one size, by the likelihood of two fits."""
-    few = samples.thinned(300)
+    few = samples.thinned(_PILOT_SAMPLES)
     size = 1 / few.weights
-    if size.max() < 1.5 * size.min():
+    if size.max() < _FLAT * size.min():
         return "relative"
     band = asymptotic_band(few)
     likelihood = {}
     for kind in ("relative", "absolute"):
         weighted = replace(few, weights=error_weights(few.H, kind))
-        search = Search(weighted.as_column(3), max(band[0], 0) if band else 1, 1e-8)
+        search = Search(weighted.as_column(3), max(band[0], 0) if band else 1, _PILOT_TOL)
         fit = search.grow(search.start())
-        if kind == "relative" and (search.meets(fit) or fit.order > 100):
+        if kind == "relative" and (search.meets(fit) or fit.order > _PILOT_ORDER):
             return kind
         likelihood[kind] = fit.cost - np.log(weighted.weights).mean()
     # Misfit that is no noise also looks absolute when H spans many decades and is undersampled.
@@ -157,7 +172,7 @@ def _search_once(search: Search, method: str, poles: np.ndarray | None) -> PoleF
     if method == "vf" and poles is None:
         return search.best(np.empty(0, complex))
     fit = search.best(poles)
-    if method == "auto" and poles is None and not search.meets(fit) and fit.order < 60:
+    if method == "auto" and poles is None and not search.meets(fit) and fit.order < _RESTART_ORDER:
         # AAA interpolates noise, so a start from nothing may end better.
         fit = min(fit, search.best(np.empty(0, complex)), key=search.rank)
     return fit
@@ -170,7 +185,7 @@ def _find_poles(
     everything = search.samples
     used = spread(len(everything), _WORKING_SAMPLES)
     fit = None
-    for _ in range(8):
+    for _ in range(_WIDENINGS):
         part = replace(search, samples=everything[used])
         fit = _search_once(part, method, None if fit is None else fit.poles)
         errors = everything.errors(fit(everything.s))
@@ -255,7 +270,7 @@ def _with_few_states(search: Search, poles: np.ndarray, order: int | None) -> Po
 def _mark_undamped(fit: PoleFit) -> PoleFit:
     """Put on the axis the poles that only rounding keeps off it, lest they pass for stable."""
     distance = np.abs(fit.poles[:, None] - fit.samples.s).min(axis=1, initial=np.inf)
-    undamped = np.abs(fit.poles.real) < 1e-12 * distance
+    undamped = np.abs(fit.poles.real) < _UNDAMPED * distance
     return replace(fit, poles=np.where(undamped, 1j * fit.poles.imag, fit.poles))
 
 
@@ -265,10 +280,10 @@ def _held_out_errors(samples: Samples, fit: PoleFit) -> np.ndarray:
     The ends of the band stay in, since they would test extrapolation.
     """
     inner = np.arange(1, len(samples) - 1)
-    folds = min(10, len(inner))
+    folds = min(_FOLDS, len(inner))
     work = samples.equations * fit.order**2
     errors = []
-    for fold in range(folds if work < 3e7 else 2 if work < 3e8 else 1):
+    for fold in range(folds if work < _LIGHT_WORK else 2 if work < _HEAVY_WORK else 1):
         held = inner[fold::folds]
         other = relocation.forget(fit, samples[np.delete(np.arange(len(samples)), held)])
         errors.append(samples[held].errors(other(samples.s[held])))
@@ -276,8 +291,7 @@ def _held_out_errors(samples: Samples, fit: PoleFit) -> np.ndarray:
 
 
 def _judge_tolerance(tol: float, seen: float, held_out: float, record: _Record) -> None:
-    # Holding a sample out doubles the gap around it, which overstates the error between samples.
-    met = seen <= tol and held_out <= 1000 * tol
+    met = seen <= tol and held_out <= _OVERSTATED * tol
     record.facts |= {"tol": tol, "tolerance_met": met}
     if held_out > tol:
         verdict = "holds only at the samples" if met else "was not met"

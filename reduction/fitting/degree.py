@@ -25,8 +25,18 @@ from reduction.samples import Samples
 
 # Below this, differences between fits are rounding.
 _FLOOR = 1e-10
-_CLIFF = 10.0
-_SETTLED = 0.35
+# An exact degree's rivals fit this much worse, and its parameters take at most this part of the
+# equations.
+_CLIFF, _FILL = 10.0, 0.7
+# A settled fit's leading term is this close to H within the factor `_TOP` of the band's end, and
+# closer by `_APPROACH` than it is beyond the factor `_LOWER`.
+_SETTLED, _TOP, _APPROACH, _LOWER = 0.35, 1.5, 0.7, 5.0
+# H follows a power of s if it is this close to it over this span of frequencies.
+_FOLLOWS, _SPAN = 0.1, 30.0
+# The evidence comes from at most this span and so many samples, and from no fewer if it can.
+_WIDEST_SPAN, _MOST_SAMPLES, _FEWEST_SAMPLES = 1e4, 600, 12
+# A pole this far beyond the band acts as a factor of s in it. Round numbers could be samples.
+_FAR = 31.7
 
 
 @dataclass(frozen=True)
@@ -54,13 +64,13 @@ class DegreeEvidence:
 def asymptotic_band(samples: Samples) -> tuple[int, np.ndarray] | None:
     """Return a power of s that H follows over the top 1.5 decades or more, and where it does."""
     size, omega = arrays.norms(samples.H), np.abs(samples.s)
-    lower = np.searchsorted(omega, omega[-1] / 30, side="right") - 1
+    lower = np.searchsorted(omega, omega[-1] / _SPAN, side="right") - 1
     if lower < 0 or not (omega[lower] and size[lower] and size[-1]):
         return None
     power = round(float(np.log(size[-1] / size[lower]) / np.log(omega[-1] / omega[lower])))
     with np.errstate(all="ignore"):
         law = samples.H[-1] * ((samples.s / samples.s[-1]) ** power)[:, None, None]
-    follows = arrays.relative_error(law, samples.H) < 0.1
+    follows = arrays.relative_error(law, samples.H) < _FOLLOWS
     inside = np.logical_and.accumulate(follows[::-1])[::-1]
     if not inside[lower] or inside.sum() < 6 or abs(power) > limits.DEGREE:
         return None
@@ -81,15 +91,15 @@ def _deviation(fit: PoleFit) -> np.ndarray:
 
 def _top_deviation(fit: PoleFit) -> float:
     omega = np.abs(fit.samples.s)
-    return float(_deviation(fit)[omega >= omega[-1] / 1.5].max())
+    return float(_deviation(fit)[omega >= omega[-1] / _TOP].max())
 
 
 def _is_settled(fit: PoleFit) -> bool:
     omega, top = np.abs(fit.samples.s), _top_deviation(fit)
-    below = _deviation(fit)[omega <= omega[-1] / 5]
+    below = _deviation(fit)[omega <= omega[-1] / _LOWER]
     if not len(below) or top > _SETTLED:
         return False
-    return top <= max(0.7 * below.max(), 5 * fit.noise, _FLOOR)
+    return top <= max(_APPROACH * below.max(), 5 * fit.noise, _FLOOR)
 
 
 def _settled(search: Search, fit: PoleFit, allowed: float) -> PoleFit | None:
@@ -110,11 +120,11 @@ def _settled(search: Search, fit: PoleFit, allowed: float) -> PoleFit | None:
 
 
 def _far_pole(fit: PoleFit) -> np.ndarray:
-    return np.append(fit.poles, -31.7 * max(abs(fit.samples.s[-1]), *np.abs(fit.poles), 0))
+    return np.append(fit.poles, -_FAR * max(abs(fit.samples.s[-1]), *np.abs(fit.poles), 0))
 
 
 def _is_exact(search: Search, fit: PoleFit) -> bool:
-    if fit.parameters > 0.7 * fit.samples.equations:
+    if fit.parameters > _FILL * fit.samples.equations:
         return False
     rivals = [(fit.degree - 1, fit.poles), (fit.degree - 2, _far_pole(fit))]
     if fit.order:
@@ -163,9 +173,9 @@ def degree_evidence(samples: Samples) -> DegreeEvidence:
     band = asymptotic_band(samples)
     if band is not None:
         # What lies below tells nothing more about infinity, and may take hundreds of poles.
-        top = band[1] & (np.abs(samples.s) >= abs(samples.s[-1]) / 1e4)
-        samples = samples[top if top.sum() >= 12 else band[1]]
-    samples = samples.thinned(600).as_column(3)
+        top = band[1] & (np.abs(samples.s) >= abs(samples.s[-1]) / _WIDEST_SPAN)
+        samples = samples[top if top.sum() >= _FEWEST_SAMPLES else band[1]]
+    samples = samples.thinned(_MOST_SAMPLES).as_column(3)
     search = Search(samples, band[0] if band else 0, _FLOOR)
     fits = _candidates(search, search.degree if band else _slope(samples), 2 if band else 7)
     leader = min(fits.values(), key=search.rank)

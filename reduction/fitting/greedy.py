@@ -10,7 +10,14 @@ from reduction.fitting import pole_fit
 from reduction.methods import barycentric
 from reduction.samples import Samples, peaks, stacked
 
+# This many random mixtures of the entries stand in for all.
 _MOST_FUNCTIONS = 6
+# Each step takes one more support point for every so many that there are.
+_BATCH = 12
+# The weights may take up this part of the equations, beyond which they interpolate anything.
+_FILL = 0.85
+# The iteration ends once it has this factor of the best approximant's size, and so many more.
+_OVERSHOOT, _MORE = 1.5, 30
 
 
 def _moments(z: np.ndarray, h: np.ndarray, degree: int) -> np.ndarray:
@@ -38,11 +45,11 @@ def aaa_poles(samples: Samples, degree: int, tol: float, most: int) -> np.ndarra
     found = None
     while True:
         # Separate peaks of the error barely interact, so a long run takes several at once.
-        chosen[peaks(np.where(chosen, -0.5, errors), 1 + chosen.sum() // 12)] = True
+        chosen[peaks(np.where(chosen, -0.5, errors), 1 + chosen.sum() // _BATCH)] = True
         z, h, rest = s[chosen], F[chosen], ~chosen
         size = pole_fit.order_of(z)
         count = size - 1 - max(degree, 0)
-        if count > most or size > 0.85 * 2 * rest.sum() * F.shape[1]:
+        if count > most or size > _FILL * 2 * rest.sum() * F.shape[1]:
             break
         matrix = barycentric.divided_differences(s[rest], F[rest], z, h)
         weighted = stacked((weights[rest, None, None] * matrix).reshape(-1, size))
@@ -60,6 +67,6 @@ def aaa_poles(samples: Samples, degree: int, tol: float, most: int) -> np.ndarra
         cost = pole_fit.generalised_error(rms, size * (1 + F.shape[1]), samples.equations)
         if errors.max() <= tol or cost < best_cost:
             found, best_cost, best_count = (z, w, count), cost, size
-        if errors.max() <= tol or size > 1.5 * best_count + 30:
+        if errors.max() <= tol or size > _OVERSHOOT * best_count + _MORE:
             break
     return best if found is None else barycentric.zeros(found[0], found[1], 0.0, found[2])

@@ -23,6 +23,10 @@ _BLOCKED = 60
 _RANK_CUT = 1e-15
 # Each parameter costs twice what it would in Akaike's criterion: poles hunt for noise.
 _PENALTY = 2.0
+# Misfits below this are rounding, and all equally good.
+EXACT = 1e-15
+# A pole on a sample point moves by this part of its size.
+_NUDGE = 1e-12
 
 
 def order_of(poles: np.ndarray) -> int:
@@ -220,7 +224,7 @@ class PoleFit:
 def generalised_error(rms: float, parameters: int, equations: int) -> float:
     """Return the logarithm of a generalised cross-validation score."""
     spare = equations - parameters
-    return float(np.log(max(rms, 1e-15)) + _PENALTY * parameters / spare) if spare > 0 else np.inf
+    return float(np.log(max(rms, EXACT)) + _PENALTY * parameters / spare) if spare > 0 else np.inf
 
 
 def least_squares(matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -232,7 +236,7 @@ def off_the_samples(poles: np.ndarray, s: np.ndarray) -> np.ndarray:
     """Move a pole that has landed on a sample point, to rounding, a little to the left."""
     hit = np.isin(np.where(np.abs(poles.real) < arrays.EPS * poles.imag, 1j * poles.imag, poles), s)
     hit |= (np.abs(poles) < arrays.EPS * np.abs(s[s != 0]).min()) & (s == 0).any()
-    return np.where(hit, poles - 1e-12 * np.maximum(np.abs(poles), np.abs(s[s != 0]).min()), poles)
+    return np.where(hit, poles - _NUDGE * np.maximum(np.abs(poles), np.abs(s[s != 0]).min()), poles)
 
 
 def solve(

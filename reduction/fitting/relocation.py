@@ -10,6 +10,12 @@ from reduction.fitting.pole_fit import PoleFit
 from reduction.methods import barycentric
 from reduction.samples import Samples, stacked
 
+_LEAST_DAMPING = 1e-13
+# A vanishing constant in sigma would send a pole to infinity, and its column would be lost.
+_LEAST_CONSTANT = 1e-14
+# A step that leaves this part of the misfit has stalled.
+_STALLED = 0.99
+
 
 def _step(samples: Samples, poles: np.ndarray, degree: int) -> np.ndarray:
     """Return the zeros of the sigma for which sigma H is best fitted with the present poles."""
@@ -32,15 +38,16 @@ def _step(samples: Samples, poles: np.ndarray, degree: int) -> np.ndarray:
     matrix = np.vstack([*triangles, mean / np.linalg.norm(mean)])
     solution = pole_fit.least_squares(matrix, np.eye(1, len(matrix), len(matrix) - 1)[0]) / scale
     fit = PoleFit(samples, poles, ones, 0, solution[:, None])
-    # A vanishing constant would send a pole to infinity, and its column would be lost.
-    least = 1e-14 * np.abs(fit.left).sum() / np.abs(samples.s[-1])
+    least = _LEAST_CONSTANT * np.abs(fit.left).sum() / np.abs(samples.s[-1])
     constant = float(np.copysign(max(abs(solution[-1]), least), solution[-1]))
     return barycentric.zeros(poles, fit.left[0], constant, fit.order)
 
 
 def reflected(poles: np.ndarray, which: np.ndarray) -> np.ndarray:
-    """Mirror the chosen poles into the open left half-plane."""
-    mirrored = -np.maximum(np.abs(poles.real), 1e-300) + 1j * poles.imag
+    """Mirror the chosen poles into the left half-plane, and off the axis by more than rounding."""
+    mirrored = (
+        -np.maximum(np.abs(poles.real), _LEAST_DAMPING * poles.imag + 1e-300) + 1j * poles.imag
+    )
     return np.where(which, mirrored, poles)
 
 
@@ -78,9 +85,9 @@ def refine(
         if pole_fit.order_of(moved) != fit.order or not np.isfinite(moved).all():
             break
         fit = restrain(samples, moved, degree, unstable)
-        stalled = stalled + 1 if fit.rms > 0.99 * best.rms else 0
+        stalled = stalled + 1 if fit.rms > _STALLED * best.rms else 0
         best = min(best, fit, key=lambda candidate: candidate.rms)
-        if stalled > 1 or best.rms < 1e-15:
+        if stalled > 1 or best.rms < pole_fit.EXACT:
             break
     return best
 

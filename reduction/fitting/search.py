@@ -17,6 +17,15 @@ _MIXTURES = 3
 _APART = 0.013
 # Above this order, pruning tries only the least important pole.
 _COSTLY_ORDER = 100
+# The parameters may take up this part of the equations, and the poles of any one function's.
+_FILL = 0.9
+# Growth ends after this many additions that do not pay.
+_PATIENCE = 3
+# Unstable poles stay if the misfit without them is this many times larger. A pole outside the
+# band is weaker evidence, since drift or a slow trend looks the same.
+_WORTH_INSIDE, _WORTH_OUTSIDE = 2, 10
+# In Lawson's iteration, this part of the largest error keeps every sample's weight alive.
+_LEAST_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -66,8 +75,8 @@ class Search:
     def most(self) -> int:
         """The most poles that the samples can determine."""
         q = self._guide.H.shape[1]
-        room = 0.9 * self._guide.equations - q * (self.degree + 1)
-        return int(min(self.limit, room / (q + 1), 1.8 * len(self.samples) - self.degree - 1))
+        room = _FILL * self._guide.equations - q * (self.degree + 1)
+        return int(min(self.limit, room / (q + 1), 2 * _FILL * len(self.samples) - self.degree - 1))
 
     def start(self) -> PoleFit:
         """Return a first fit, from the poles that AAA finds."""
@@ -88,13 +97,13 @@ class Search:
 
     def grow(self, fit: PoleFit, steps: int = 8) -> PoleFit:
         """Add poles until the tolerance is met or more of them stop paying."""
-        best, patience = fit, 3
+        best, patience = fit, _PATIENCE
         while not self.meets(best) and patience and fit.order < self.most and not self.halted():
             count = min(2 + 2 * (fit.order // 16), self.most - fit.order)
             fit = self.refine(self.enlarged(fit, count), steps)
             patience -= 1
             if self.rank(fit) < self.rank(best):
-                best, patience = fit, 3
+                best, patience = fit, _PATIENCE
         return best
 
     def smaller(self, fit: PoleFit, batch: int) -> Iterator[np.ndarray]:
@@ -177,7 +186,7 @@ class Search:
             hopeless = shares @ fit.errors**2 > self.tol**2 > 0
             if self.meets(best) or hopeless or self.halted() or not fit.errors.any():
                 break
-            shares = shares * (fit.errors + fit.errors.max() / 100)
+            shares = shares * (fit.errors + _LEAST_SHARE * fit.errors.max())
             shares /= shares.sum()
             weighted = replace(samples, weights=samples.weights * np.sqrt(shares / shares.max()))
             if samples.H.shape[2] == 1:
@@ -190,9 +199,8 @@ class Search:
 
     def stabilised(self, fit: PoleFit, order: int | None = None) -> PoleFit:
         """Return the fit with the fewest unstable poles that is about as good as `fit`."""
-        # A pole outside the band is weaker evidence: drift or a slow trend looks the same.
         size, band = np.abs(fit.poles[fit.poles.real > 0]), np.abs(self.samples.s[[0, -1]])
-        worth = 2 if ((size > band[0]) & (size < band[1])).any() else 10
+        worth = _WORTH_INSIDE if ((size > band[0]) & (size < band[1])).any() else _WORTH_OUTSIDE
         for allowed in sorted({0, 1, 2, 3, fit.unstable // 2, fit.unstable - 1}):
             if not 0 <= allowed < fit.unstable:
                 continue

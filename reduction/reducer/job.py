@@ -14,7 +14,7 @@ from reduction.reducer.finish import Finisher, Result, checked
 from reduction.reducer.itself import own_models
 from reduction.reducer.oracle import Halted, Oracle
 from reduction.reducer.problem import Goal, Problem
-from reduction.reducer.rounds import Draft, Rounds
+from reduction.reducer.rounds import BETWEEN_SAMPLES, Draft, Rounds
 from reduction.solvers import scaling
 from reduction.solvers.spectrum import dynamic_states
 from reduction.system import DescriptorSystem
@@ -23,17 +23,23 @@ from reduction.system import DescriptorSystem
 _AIM, _SERVES = 0.04, 0.3
 # For a given order, drafts start at this error and end this far below the model's.
 _FIRST_AIM, _FAR_BELOW, _LAST_AIM = 1e-3, 50.0, 1e-13
-# If terms cancel less well than was assumed, the floor rises by this factor, at most twice.
-_HIGHER_FLOOR = 30.0
+# If terms cancel less well than was assumed, the floor rises by this factor, at most so often.
+_HIGHER_FLOOR, _RAISES = 30.0, 2
 _MAX_CHECKS = 4
+# A pole on the axis is tested at this many times its halo.
+_HALOS = 30
 # Where the tolerance is out of reach, the model gives away this factor of its draft's accuracy.
 _NEAR_DRAFT = 1.15
 # Fresh direct solves that check a model: fewer above this many entries in A.
 _CHECKS, _COSTLY_CHECKS, _COSTLY_ENTRIES = 40, 6, 100_000
 # The operations that checking a system as its own model may take.
 _DENSE_WORK = 3e10
+# One whose constraints were split off is checked at every sample, for at most this many times that.
+_INEXACT_WORK = 10
 # Eigenvalues are sought this far beyond the rates and the knees of a system.
 _BELOW, _ABOVE = 10.0, 3.0
+# A knee further than this above the rates is that of a power of s, and not of a pole.
+_FARTHEST_KNEE = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +87,9 @@ class Job:
         self._goal.watch.check()
         self._goal.report("Searching for poles near the axis")
         if not self._goal.banded:
-            high = min(high, _ABOVE * max(fastest, min(problem.axis.high.knee, 1e4 * fastest)))
+            high = min(
+                high, _ABOVE * max(fastest, min(problem.axis.high.knee, _FARTHEST_KNEE * fastest))
+            )
         start = low if self._goal.banded else max(min(problem.axis.low.knee, slowest), low)
         spectrum = problem.oracle.poles(low, min(start, high / _BELOW), high)
         assert spectrum is not None
@@ -92,7 +100,7 @@ class Job:
         problem.complete = self._system.is_real and not spectrum.gaps
         beside = np.array([pole.value - pole.halo for pole in problem.critical.marginal], complex)
         wanted = np.empty(0)
-        for poles, offsets in ((beside, (-30, 30)), (problem.poles, (0.1,))):
+        for poles, offsets in ((beside, (-_HALOS, _HALOS)), (problem.poles, (0.1,))):
             wanted = np.union1d(wanted, grids.at_poles(poles, offsets, problem.data.omega))
         wanted = np.union1d(wanted, grids.along_crowds(spectrum, wanted))
         problem.pending = wanted[problem.clear(wanted)]
@@ -102,7 +110,9 @@ class Job:
         problem = self._problem
         if problem.degree < -1:
             problem.exact_decay = False
-        elif self._raised < 2 and self._rounds.would_pass(10 * self._goal.tol, _HIGHER_FLOOR**2):
+        elif self._raised < _RAISES and self._rounds.would_pass(
+            10 * self._goal.tol, _HIGHER_FLOOR**2
+        ):
             problem.cancellation *= _HIGHER_FLOOR
             self._raised += 1
         else:
@@ -168,9 +178,11 @@ class Job:
         work = len(problem.data) * self._system.n_states**3 / _DENSE_WORK
         degree = None if problem.axis.limited else problem.axis.working_degree
         for model, exact in own_models(self._system, degree):
-            if (goal.stable and not model.stable) or (work > 10 and not exact):
+            if (goal.stable and not model.stable) or (work > _INEXACT_WORK and not exact):
                 continue
             own = checked(problem, model, fitted.grid, 1 + int(work) * exact)
+            error = BETWEEN_SAMPLES * own.error
+            own = replace(own, error=error, orders={model.order: error})
             better = own.error < fitted.error / 2 if missed else own.floor < fitted.floor / 2
             if better and (missed or own.error <= goal.tol):
                 return replace(own, orders=fitted.orders | own.orders)

@@ -26,20 +26,29 @@ _ROUNDING = 1e-14
 _MAX_SAMPLES = 20_000
 # This many rounds that neither halve the error nor resolve anything new end the search.
 _PATIENCE = 3
+# A round takes at least this many of the tests at known poles.
 _FIRST_TESTS = 100
 # A fit that smooths over what cannot be resolved has few poles, and is quick.
 _SMOOTH_ORDER, _SMOOTH_SAMPLES, _SMOOTH_ENTRIES = 28, 1000, 6
 # Up to this order, a fit that fails from the last one's poles is tried afresh.
 _CHEAP_ORDER = 100
+# Beyond this factor from all poles, H and a fit are series that the samples there already fix.
 _FAR = 100.0
+# A fit with this part of the poles that its samples can determine is held back by them.
+_SATURATED = 0.8
+# Poles that are hard to place exactly are made up for by more: this factor, and so many.
+_EXCESS, _SPARE_POLES = 1.25, 10
+# A fit within this factor of the aim is good enough to show where H dips.
+_NEARLY = 30.0
 # A fit of this order that is still this far off has more resonances than fits can hold.
 _CROWDED_ORDER, _CROWDED_ERROR = 160, 1e-2
+# Where the poles are known, so has one that misses this many.
 _CROWDED_POLES = 280
 # Terms this far below the aim are left out.
 _NEGLIGIBLE = 1e-2
 # A weak mode that a fit leaves out has one sample, where its term and the rest of the error may
 # have opposite signs. Beside it they can add up to this many times the samples' error.
-_BETWEEN_SAMPLES = 2.5
+BETWEEN_SAMPLES = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +67,7 @@ class Draft:
     @property
     def bound(self) -> float:
         """The error that is assumed between the samples."""
-        return _BETWEEN_SAMPLES * self.error
+        return BETWEEN_SAMPLES * self.error
 
     def __call__(self, s: np.ndarray) -> np.ndarray:
         """Return the values, shape (N, p, m)."""
@@ -72,8 +81,7 @@ class Rounds:
         self._problem, self._used = problem, problem.data.omega
         self._poles: np.ndarray | None = None
         self._errors = np.empty(0), np.empty(0)
-        # Poles that are hard to place exactly are made up for by a few more.
-        self._limit = int(min(1.25 * problem.states + 10, MOST_POLES))
+        self._limit = int(min(_EXCESS * problem.states + _SPARE_POLES, MOST_POLES))
         self._tried = np.empty(0, complex)
         self._may_set_aside = True
         self.best: Draft | None = None
@@ -131,7 +139,7 @@ class Rounds:
         needed = strengths(search.samples, fit.modes) > _NEGLIGIBLE * aim
         self._poles = fit.poles[needed]
         informed = not np.isin(new, self._tried).all() or search.meets(fit)
-        informed |= search.most < self._limit and fit.order >= 0.8 * search.most
+        informed |= search.most < self._limit and fit.order >= _SATURATED * search.most
         self._tried = np.append(self._tried, new)
         return pole_fit.solve(used, fit.poles, problem.degree), informed
 
@@ -154,7 +162,6 @@ class Rounds:
         omega = problem.data.omega
         used = np.isin(omega, self._used)
         between = np.sqrt(omega[:-1] * omega[1:])[used[:-1] & used[1:]]
-        # Far from all poles, H and the fit are both series that the samples there already fix.
         axis = problem.axis
         sizes = np.concatenate([np.abs(fit.poles), [axis.low.knee, axis.high.knee]])
         problem.sample(between[(between > sizes.min() / _FAR) & (between < sizes.max() * _FAR)])
@@ -168,7 +175,7 @@ class Rounds:
         if draft.error < _CROWDED_ERROR:
             problem.sample(grids.at_poles(fit.poles, (-0.7, 0.7), problem.data.omega))
             draft = self._test(fit)
-        if draft.error < max(30 * aim, problem.goal.tol):
+        if draft.error < max(_NEARLY * aim, problem.goal.tol):
             problem.sample(grids.at_dips(problem.grid(draft, fit.poles), problem.samples()))
             draft = self._test(fit)
         return draft
@@ -257,7 +264,7 @@ class Rounds:
             lowest = min(lowest, draft.error)
             if idle >= _PATIENCE:
                 return STALLED
-            if len(problem.data) > _MAX_SAMPLES or fit.order >= 0.97 * MOST_POLES:
+            if len(problem.data) > _MAX_SAMPLES or fit.order >= MOST_POLES - _SPARE_POLES:
                 break
             self._promote(aim)
         return f"H has more detail than {fit.order} poles and {len(problem.data)} samples resolve"

@@ -122,6 +122,11 @@ def described(outcome: Outcome, tol: float | None) -> tuple[ReducedModel, list[s
     if result.floor:
         notes.append(f"Where H is below {result.floor:.2g}, the error is relative to that floor.")
     notes += _weak_ports(problem)
+    if (noise := problem.noise()) > goal.tol:
+        notes.append(
+            f"The error is against the matrices as they are stored. At a sharp resonance, "
+            f"rounding their entries would change H by up to {noise:.1g}."
+        )
     if axis.degree is None and axis.limited:
         warnings.append(f"The degree is undetermined. Do not use the model above {high:.3g} rad/s.")
     marginal = problem.critical.marginal

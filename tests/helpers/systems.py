@@ -219,7 +219,10 @@ def true_error(drawn, model, halo=0.0):
     )
     # Rounding a pole by a few digits changes H beside it by more than any tolerance.
     nearest = np.abs(omega[:, None] - drawn.axis_poles).min(axis=1, initial=np.inf)
-    s = 1j * omega[(omega > 0) & (nearest > max(1e3 * EPS / drawn.tol, halo) * omega)]
+    s = (
+        1j
+        * omega[(omega > 1e-8 * drawn.rate) & (nearest > max(1e3 * EPS / drawn.tol, halo) * omega)]
+    )
     H, rest = drawn.parts(s)
     scale = la.norm(H, 2, axis=(1, 2))
     if drawn.weights == "absolute":
