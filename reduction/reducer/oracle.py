@@ -125,7 +125,7 @@ class Oracle:
         return None
 
     def resonances(self, known: np.ndarray) -> Modes | int | None:
-        """Return the modes around some frequencies or, if too many, a low estimate of their states."""
+        """Return the modes around some frequencies or, if too many, a count of their states."""
         return None
 
 

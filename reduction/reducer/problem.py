@@ -33,12 +33,12 @@ class Goal:
 
 @dataclass
 class Problem:
-    """The growing knowledge of one H.
+    """The growing knowledge of one H, which has at most `states` poles.
 
-    `states` bounds the number of its poles. Fits approximate H less `fixed`: the critical poles' terms and the resonances set aside. They
-    have the `degree`, and their terms are taken to cancel down to `cancellation`. No claim
-    holds while tests at known poles are `pending`. The search was `complete` if it
-    has left no critical pole unexamined.
+    Fits approximate H less `fixed`: the critical poles' terms and the resonances set aside. They
+    have the `degree`, and their terms are taken to cancel down to `cancellation`. No claim holds
+    while tests at known poles are `pending`. The search was `complete` if it has left no critical
+    pole unexamined.
     """
 
     goal: Goal

@@ -74,15 +74,22 @@ def _logarithmic(system: DescriptorSystem) -> tuple[np.ndarray, np.ndarray, floa
     return rows[:n], columns[:n], time
 
 
-def equilibrated(system: DescriptorSystem) -> DescriptorSystem:
-    """Return the same H from rows and columns of like size. Powers of two add no rounding."""
+def scales(system: DescriptorSystem) -> tuple[np.ndarray, np.ndarray]:
+    """Return the powers of two that give the rows, and the columns, a like size."""
     rows, columns, time = _logarithmic(system)
     left, right = np.exp2(rows), np.exp2(columns)
     sizes = abs(system.A) + 2**time * abs(system.E)
     for _ in range(_NORM_SWEEPS):
         left = np.divide(1, sums := sizes @ right, out=left, where=sums > 0)
         right = np.divide(1, sums := left @ sizes, out=right, where=sums > 0)
-    left, right = (np.exp2(np.log2(scale).round()) for scale in (left, right))
+    return np.exp2(np.log2(left).round()), np.exp2(np.log2(right).round())
+
+
+def equilibrated(
+    system: DescriptorSystem, factors: tuple[np.ndarray, np.ndarray] | None = None
+) -> DescriptorSystem:
+    """Return the same H, with no rounding, from rows and columns times their `scales`."""
+    left, right = factors or scales(system)
     L, R = sp.diags_array(left), sp.diags_array(right)
     return replace(
         system,

@@ -6,7 +6,7 @@ from the first estimates the error that has built up.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from reduction.solvers import scaling
 from reduction.solvers.pencil import pencil_solver
 from reduction.system import DescriptorSystem
 from reduction.time_domain.radau import Step, Stepper
-from reduction.time_domain.signal import Signal, restricted
+from reduction.time_domain.signal import Signal, least_peaks, restricted
 
 # Halving a step divides its error by 16 to 128, and is trusted to divide it by this.
 _GAIN = 8.0
@@ -30,11 +30,9 @@ _RINGING = 16.0
 _ROOM = 40.0
 # A change of slope by less than this part of the input's peak a step is no corner.
 _CORNER = 1e-4
-# An output that cancels to less than this part of its terms is measured against those.
-_CANCELLED = 1e3 * EPS
 _TINY = 1e-300
 # The steps that give the limit at the start are this much shorter than the fastest time scale.
-_BEFORE_TRANSIENTS = 64
+_BEFORE_TRANSIENTS = 128
 # Steps are halved at most this often, and a run takes at most so many pairs for each piece.
 _DEEPEST, _PAIRS_A_PIECE, _LEAST_PAIRS = 30, 500, 100_000
 # A run that misses is repeated with local errors this much smaller.
@@ -42,6 +40,23 @@ _RUNS, _TIGHTER = 4, 30.0
 
 
 _part_of = lru_cache(maxsize=1024)(restricted)
+
+
+class _Norms:
+    """Sizes of states, in the given units and in equilibrated ones. Either can hide some states."""
+
+    def __init__(self, system: DescriptorSystem, left: np.ndarray, right: np.ndarray) -> None:
+        self._rows = np.array([np.ones(len(left)), 1 / left])
+        self._columns = np.array([np.ones(len(right)), right])
+        self._outputs = np.abs(system.C) @ (1 / self._columns).T
+
+    def of_memory(self, memory: np.ndarray) -> np.ndarray:
+        """Return both norms of E x - B2 u."""
+        return (self._rows * np.abs(memory)).max(axis=1)
+
+    def terms(self, x: np.ndarray) -> np.ndarray:
+        """Return how large each output could be, for a state of this size."""
+        return (self._outputs * (self._columns * np.abs(x)).max(axis=1)).min(axis=1)
 
 
 class _Pair(NamedTuple):
@@ -64,6 +79,7 @@ class _Run:
     """
 
     stepper: Stepper
+    norms: _Norms
     signal: Signal
     tol: float
     scale: np.ndarray
@@ -71,7 +87,7 @@ class _Run:
     memory: np.ndarray
 
     def __post_init__(self) -> None:
-        self._last, self._largest = np.zeros((2, len(self.scale))), 0.0
+        self._last, self._largest = np.zeros((2, len(self.scale))), np.zeros(2)
         self._length, self._calm = np.inf, (0.0, np.inf)
         self._pairs = max(_LEAST_PAIRS, _PAIRS_A_PIECE * len(self.signal.lengths))
         self.errors, self.terms = np.zeros((2, len(self.scale)))
@@ -109,12 +125,12 @@ class _Run:
         # Where a short step ends, its value is far better than the long one's interpolation.
         if count > 1:
             differences[count // 2 - 1] = 0
-        terms = self.stepper.output_sizes @ np.abs(two.state)
-        scale = np.maximum(self.scale, _CANCELLED / self.tol * terms)
+        terms = self.norms.terms(two.state)
+        scale = np.maximum(self.scale, least_peaks(terms, self.tol))
         local = (differences[:, 0] / (self.tol * scale + _TINY)).max(axis=1)
         excess = max(_RINGING * local[-1], local.max() / _GAIN * 2)
-        size = max(self._largest, float(np.abs(two.memory).max()))
-        state = float(np.abs(long.memory[0] - two.memory[0]).max() / (self.tol * size + _TINY))
+        size = np.maximum(self._largest, self.norms.of_memory(two.memory[0])) + _TINY
+        state = (self.norms.of_memory(long.memory[0] - two.memory[0]) / size).max() / self.tol
         if not start and count == 1 and excess > 1 and state * _RINGING**3 < 1:
             # The states agree, so this is the impulse of a corner, which two steps have passed.
             excess, differences = 1 / _ROOM, 0 * differences
@@ -125,7 +141,7 @@ class _Run:
 
     def _accept(self, pair: _Pair, wanted: bool) -> None:
         self.memory, self._last = pair.memory, pair.start
-        self._largest = max(self._largest, float(np.abs(pair.memory[0]).max()))
+        self._largest = np.maximum(self._largest, self.norms.of_memory(pair.memory[0]))
         self.terms = np.maximum(self.terms, pair.terms)
         if wanted:
             self.outputs += pair.outputs
@@ -182,36 +198,46 @@ def _at_start(
     It is extrapolated from steps that follow the impulses and precede the fastest transient.
     """
 
-    def extrapolated(length: float, steps: int) -> list[np.ndarray]:
-        memory, part, found = np.zeros((1, system.n_states)), length / signal.lengths[0], []
-        for k in range(steps):
+    def steps(length: float, count: int) -> Iterator[Step]:
+        memory, part = np.zeros((1, system.n_states)), length / signal.lengths[0]
+        for k in range(count):
             inputs = restricted(k * part, part) @ signal.coefficients[0]
-            step = stepper.step(memory, inputs, length, False)
+            yield (step := stepper.step(memory, inputs, length, False))
             memory = step.memory
-            found.append(step.output(-k, None)[0])
-        return found
 
     interval = signal.lengths[0] / max(signal.counts[0], 1)
-    if (np.abs(first := extrapolated(interval / 2, 1)[0]) <= small).all():
+    if (np.abs(first := next(steps(interval / 2, 1)).output(0, None)[0]) <= small).all():
         return 0 * first, 0 * small
     length = min(interval / 8, 1 / (_BEFORE_TRANSIENTS * scaling.rates(system)[1]))
-    third, fourth = extrapolated(stepper.rung(length), 4)[2:]
-    return third, np.abs(fourth - third) / 3
+    found = []
+    # With two derivatives of the input in an output, short steps lose more to rounding.
+    for stretch in (1, 4, 16):
+        ends = np.array([x.output(1, None)[0] for x in steps(stepper.rung(stretch * length), 7)])
+        # Cubics through the ends of the steps 3 to 6, and 4 to 7.
+        early, late = (
+            np.linalg.solve(np.vander(np.arange(k + 1.0, k + 5)), ends[k : k + 4])[-1]
+            for k in (2, 3)
+        )
+        found.append((early, np.abs(late - early)))
+        if (found[-1][1] <= small / _GAIN).all():
+            break
+    return min(found, key=lambda pair: ratio(pair[1], small).max())
 
 
 def respond(
     system: DescriptorSystem, signal: Signal, tol: float, progress: Callable[[int, int], None]
 ) -> tuple[np.ndarray, float]:
     """Return the outputs, and their estimated error; infinite if some steps were too long."""
-    system = scaling.equilibrated(system)
+    system = scaling.equilibrated(system, factors := scaling.scales(system))
+    norms, rest = _Norms(system, *factors), np.zeros((2, system.n_states))
     scale, aim, results = _first_scale(system, signal), tol, []
     with Stepper(system, float(np.median(np.diff(signal.t)))) as stepper:
         for attempt in range(_RUNS):
-            run = _Run(stepper, signal, aim, scale, attempt > 1, np.zeros((2, system.n_states)))
+            run = _Run(stepper, norms, signal, aim, scale, attempt > 0, rest)
             for k in range(len(signal.lengths)):
                 run.cross(k)
                 progress(k + 1, len(signal.lengths))
-            peak = np.maximum(np.abs(run.outputs).max(axis=0), _CANCELLED / tol * run.terms)
+            peak = np.maximum(np.abs(run.outputs).max(axis=0), least_peaks(run.terms, tol))
             error = float(ratio(run.errors, peak).max()) if run.resolved else np.inf
             # A first guess that was too high has let ringing pass.
             settled = (scale <= 2 * peak * tol / aim).all() or not peak.any()

@@ -14,7 +14,7 @@ from scipy.special import factorial, perm
 from reduction.arrays import EPS, ratio
 from reduction.model import ReducedModel
 from reduction.system import DescriptorSystem
-from reduction.time_domain.signal import DEGREE, POWERS, Signal, restricted
+from reduction.time_domain.signal import DEGREE, POWERS, Signal, least_peaks, restricted
 
 _MOST_STATES = 300
 # Exponentials may take this many operations a step, which is about what stepping would.
@@ -22,10 +22,11 @@ _WORK = 3e6
 # Steps that agree to this many bits share an exponential.
 _BITS = 36
 _SWEEPS = 10
+_SAFETY = 10.0
 
 
 def _explicit(system: DescriptorSystem) -> tuple[np.ndarray, ...] | None:
-    """Return A, B, C and D of x' = A x + B u, and the condition of E; None if that is singular."""
+    """Return A, B, C and D of x' = A x + B u, the units of x and E's condition, if it is regular."""
     E = system.E.toarray()
     if not (E.any(axis=0).all() and E.any(axis=1).all()):
         return None
@@ -42,7 +43,7 @@ def _explicit(system: DescriptorSystem) -> tuple[np.ndarray, ...] | None:
     B, D = B + A @ B2, system.D + C @ B2
     # The exponential's accuracy is relative to all of its argument, B included.
     gain = (la.norm(B, 1) / (la.norm(A, 1) or 1)) or 1
-    return A, B / gain, C * gain, D, condition
+    return A, B / gain, C * gain, D, right * scale, condition
 
 
 def _steps(signal: Signal, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -78,16 +79,16 @@ def respond(
         return None
     if (matrices := _explicit(system)) is None:
         return None
-    A, B, C, D, condition = matrices
+    A, B, C, D, units, condition = matrices
     rounding = EPS * (condition + la.norm(A, 1) * lengths.sum()) + 2.0**-_BITS
-    if not 10 * rounding < tol:
+    if not _SAFETY * rounding < tol:
         return None
 
     generator = la.block_diag(A, np.eye(size - n, k=m))
     generator[:n, n : n + m] = B
     carriers: dict[int, np.ndarray] = {}
     x = np.zeros(size, generator.dtype)
-    y, sizes = np.zeros((len(lengths) + 1, len(C)), np.result_type(x, C, D)), np.zeros(len(C))
+    y, sizes = np.zeros((len(lengths) + 1, len(C)), np.result_type(x, C, D)), np.zeros(n)
     derivatives = (factorial(POWERS)[:, None] * coefficients).reshape(len(lengths), -1)
     last = len(kinds) - 1 - np.unique(kinds[::-1], return_index=True)[1]
     for k, kind in enumerate(kinds.tolist()):
@@ -95,12 +96,15 @@ def respond(
             carriers[kind] = la.expm(np.vstack([lengths[k] * generator[:n], generator[n:]]))[:n]
         x[n:] = derivatives[k]
         x[:n] = (carriers.pop(kind) if k == last[kind] else carriers[kind]) @ x
-        y[k + 1], sizes = C @ x[:n], np.maximum(sizes, np.abs(C) @ np.abs(x[:n]))
+        y[k + 1], sizes = C @ x[:n], np.maximum(sizes, np.abs(x[:n]))
         progress(k + 1, len(kinds))
     for j, matrix in enumerate([P[0] + D, *P[1 : DEGREE + 1]]):
         y[0] += matrix @ coefficients[0, j] * factorial(j) / lengths[0] ** j
         y[1:] += (perm(POWERS, j) @ coefficients / lengths[:, None] ** j) @ matrix.T
     y = y[np.append(True, wanted)]
-    # An output that cancels to rounding is measured against its terms.
-    cancelling = ratio(EPS * sizes, np.maximum(np.abs(y).max(axis=0), 1e3 * EPS * sizes / tol))
-    return y, float(rounding + cancelling.max())
+    # An exponential is accurate in norm, which says little of an output that balancing has shrunk.
+    terms = np.abs(C).sum(axis=1) * sizes.max()
+    given = np.abs(C / units).sum(axis=1) * (units * sizes).max()
+    peaks = np.maximum(np.abs(y).max(axis=0), least_peaks(np.minimum(terms, given), tol))
+    error = float(rounding + _SAFETY * ratio(EPS * terms, peaks).max())
+    return (y, error) if error <= tol or not np.isfinite(y).all() else None

@@ -81,7 +81,6 @@ class Stepper(ExitStack):
         self._sums = self._unmix.sum(axis=1)
         self._inputs = np.vstack([system.B.T, system.B2.T]).astype(complex)
         self._outputs = system.C.T.astype(complex)
-        self.output_sizes = np.abs(system.C)
 
     def rung(self, length: float) -> float:
         """Return the longest step up to `length` that needs no interpolation."""

@@ -25,7 +25,9 @@ _SMOOTH_SAMPLES = 9
 _STRAIGHT = 1e-12
 # A function is tested at these points of a piece, which no periodic signal is likely to share.
 _PROBES = np.array([0.0917, 0.3779, 0.6133, 0.8971])
+# Bisection ends at the first depth, and heeds the slope down to the second.
 _DEEPEST, _SLOPE_DEPTH = 26, 8
+_ROUNDINGS = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,11 @@ class Signal:
     def peak(self) -> np.ndarray:
         """The largest size of each input."""
         return np.abs(_EVEN_POINTS[:, None] ** POWERS @ self.coefficients).max(axis=(0, 1))
+
+
+def least_peaks(terms: np.ndarray, tol: float) -> np.ndarray:
+    """Return the peaks below which outputs are lost in the rounding of states with these `terms`."""
+    return _ROUNDINGS * arrays.EPS / tol * terms
 
 
 def restricted(start: Any, part: Any) -> np.ndarray:

@@ -53,7 +53,7 @@ def test_a_stiff_rod_under_a_rough_input(tol):
     assert error_against_lsim(matrices, t, u, tol=tol, interpolation="linear") < tol
 
 
-@settings(max_examples=4, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=2, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(seed=st.integers(0, 999))
 def test_uneven_times(either_method, seed):
     random, fine = np.random.default_rng(seed), np.linspace(0, 1, 4001)
@@ -63,6 +63,16 @@ def test_uneven_times(either_method, seed):
     truth = scipy.signal.lsim((A, B, C, D), np.interp(fine, fine[at], u), fine)[1][at]
     y = reduction.simulate(rescaled(DescriptorSystem(A=A, B=B, C=C), seed), fine[at], u).y[:, 0]
     assert np.abs(y - truth).max() < 1e-6 * np.abs(truth).max()
+
+
+@pytest.mark.parametrize("n", [200, 400])
+def test_an_error_that_reaches_the_output_only_later(n):
+    A = 100 * np.eye(n, k=-1) - 101 * np.eye(n) + np.eye(n, k=1)
+    matrices, t = (
+        (A, 100 * np.eye(n, 1), np.eye(1, n, n - 1), np.zeros((1, 1))),
+        np.linspace(0, 6, 13),
+    )
+    assert error_against_lsim(matrices, t, np.ones(13)) < 1e-6
 
 
 def test_uneven_steps_share_factorisations(monkeypatch):

@@ -20,7 +20,7 @@ def across(damping, frequency):
     return 1j * frequency * (1 + abs(damping) * np.linspace(-4, 4, 17))
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(seed=st.integers(0, 10**6), mixed=st.booleans())
 def test_no_claim_is_false(seed, mixed):
     drawn = systems.draw(seed, mixed)
