@@ -6,7 +6,7 @@ import scipy.linalg as la
 from reduction.arrays import EPS
 from reduction.realization import Realization
 
-# A backward error of this many roundings stands for those of the entries and of the solver.
+# Each entry may have suffered this many roundings.
 _ROUNDINGS = 20
 # Rounding splits a triple pole by the cube root of itself. First-order bounds are infinite there.
 _WIDEST_SPLIT = 10 * EPS ** (1 / 3)
@@ -31,12 +31,18 @@ def _of_block(E: np.ndarray, A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     scale = la.matrix_balance(A, permute=False, separate=True)[1][0]
     E, A = (M * scale / scale[:, None] for M in (E, A))
     poles, left, right = la.eig(A, None if explicit else E, left=True)
-    mass, stiffness = (la.norm(M, 1) for M in (E, A))
     with np.errstate(all="ignore"):
-        size = np.abs(poles) + stiffness / mass
-        overlap = np.abs(np.sum(left.conj() * (E @ right), axis=0)) / mass
-        condition = la.norm(left, axis=0) * la.norm(right, axis=0) / overlap
-        bounds = size * np.minimum(_ROUNDINGS * EPS * condition, _WIDEST_SPLIT)
+        # To first order, a change of the pencil moves a pole by y* (dA - pole dE) x / y* E x. It
+        # is taken entry by entry, since norms say little of a graded pencil.
+        rounding = (
+            _ROUNDINGS * EPS * (np.abs(A) @ np.abs(right) + np.abs(E) @ np.abs(right * poles))
+        )
+        changes = rounding + np.abs(A @ right - E @ right * poles)
+        moves = np.sum(np.abs(left) * changes, axis=0) / np.abs(
+            np.sum(left.conj() * (E @ right), 0)
+        )
+        widest = _WIDEST_SPLIT * (np.abs(poles) + la.norm(A, 1) / la.norm(E, 1))
+        bounds = np.fmin(moves, widest)
     return poles, np.where(np.isfinite(bounds), bounds, 0)
 
 

@@ -19,7 +19,6 @@ from reduction import parallel
 from reduction.errors import InputError, ReductionWarning, SolverError
 from reduction.provenance import VERSION
 
-INTERRUPTED = 130
 AsJson = Annotated[
     bool, typer.Option("--json", help="Print one JSON object in place of the table.")
 ]
@@ -198,9 +197,9 @@ def run(app: typer.Typer) -> None:
         print("Error: Out of memory. Use a smaller problem or a larger node.", file=sys.stderr)
         _end_all_ranks()
     except SystemExit as exit_:
-        if exit_.code == INTERRUPTED:
+        if exit_.code == 130:
             say("Interrupted. A sweep goes on from its checkpoint if you repeat the command.")
-            _end_all_ranks(INTERRUPTED)
+            _end_all_ranks(130)
         raise
     except Exception:
         traceback.print_exc()

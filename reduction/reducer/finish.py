@@ -24,6 +24,8 @@ _STRIDE = 3
 _WITHIN_REACH = 3.0
 _LAWSON_STEPS, _THOROUGH_STEPS = 6, 25
 _LOWEST_ROW = 1e-12
+# Beyond these orders, moving the poles of a column, and balancing, take minutes.
+_MOVABLE, _MOST_STATES = 150, 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,14 @@ class Finisher:
     """The truncations of one draft. Their errors are measured against it, on a resolving grid."""
 
     def __init__(self, problem: Problem, draft: Draft) -> None:
-        self._problem, self._draft, self._fixed = problem, draft, problem.fixed
+        self._problem, self._draft, self._poles = problem, draft, draft.fit.poles
+        # Resonances that were set aside are truncated with the rest, where that can pay.
+        pays = problem.goal.absolute or problem.goal.order is not None
+        self._aside = problem.aside if pays and len(problem.fixed.A) <= _MOST_STATES else []
+        self._fixed = problem.kept if self._aside else problem.fixed
+        self.fixed_states = len(self._fixed.A)
+        for poles, *_ in map(realization.modes, self._aside):
+            self._poles = np.append(self._poles, poles[poles.imag >= 0])
         self._measure = problem.measure()
         # The least-squares problems grow with the number of inputs, not of outputs.
         self._transposed = draft.shape[1] > draft.shape[0]
@@ -51,15 +60,18 @@ class Finisher:
         self._few = self._fine[np.union1d(few, peaks(self.grid.weights, len(few)))]
         self._errors: dict[int, float] = {}
 
+    def _values(self, s: np.ndarray) -> np.ndarray:
+        return self._draft(s) + sum(part.evaluate(s) for part in self._aside)
+
     def _to_fit(self, s: np.ndarray, weights: np.ndarray) -> Samples:
-        values = self._draft(s)
+        values = self._values(s)
         return Samples(s, values.mT if self._transposed else values, weights)
 
     def _truncations(self, target: float) -> Truncations:
         problem = self._problem
         unstable = self._draft.fit.unstable
         search = Search(self._few, problem.degree, target, unstable, True, problem.goal.watch)
-        return Truncations(search, self._draft.fit.poles)
+        return Truncations(search, self._poles)
 
     def _everywhere(self, fit: PoleFit) -> Samples:
         """Return the grid, with points at the fit's own resonances."""
@@ -67,7 +79,7 @@ class Finisher:
         s = 1j * omega[self._problem.clear(omega)]
         if not len(s):
             return self._fine
-        weights = self._measure.weights(s, self._draft(s) + self._fixed.evaluate(s))
+        weights = self._measure.weights(s, self._values(s) + self._fixed.evaluate(s))
         return self._fine.merged(self._to_fit(s, weights))
 
     def _polished(self, search: Search, fit: PoleFit, steps: int = _LAWSON_STEPS) -> PoleFit:
@@ -92,7 +104,7 @@ class Finisher:
         grid = self._everywhere(fit)
         errors = grid.errors(fit(grid.s))
         error = BETWEEN_POINTS * float(errors.max()) + self._draft.bound
-        order = fit.order + len(self._fixed.A)
+        order = fit.order + self.fixed_states
         self._errors[order] = min(error, self._errors.get(order, np.inf))
         return error, grid.s.imag[peaks(errors, len(grid))]
 
@@ -102,7 +114,7 @@ class Finisher:
         search = options.search
         best = options.smallest(lambda fit: self._polished(search, fit))
         # The poles of a column can move, which often saves a few more.
-        while self._few.H.shape[2] == 1 and best.order and not search.halted():
+        while self._few.H.shape[2] == 1 and 0 < best.order <= _MOVABLE and not search.halted():
             fewer = (
                 self._polished(search, search.refine(poles), _THOROUGH_STEPS)
                 for poles in search.smaller(search.refine(best.poles, 0), 1)
@@ -116,10 +128,10 @@ class Finisher:
 
     def of_order(self, order: int) -> PoleFit:
         """Return the fit with the least error found among those that make a model of this order."""
-        options, order = self._truncations(self._draft.error), order - len(self._fixed.A)
+        options, order = self._truncations(self._draft.error), order - self.fixed_states
         search = replace(options.search, tol=0.0, exact=False)
         fits = [options.balanced(order), options.strongest(order)]
-        if self._few.H.shape[2] == 1 and options.most > order >= -search.degree:
+        if self._few.H.shape[2] == 1 and min(options.most, _MOVABLE) > order >= -search.degree:
             fits.append(search.with_order(search.refine(fits[0].poles), order))
         best = min(fits, key=lambda fit: fit.errors.max())
         self._tabulate(options)

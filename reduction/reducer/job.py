@@ -11,7 +11,7 @@ from reduction.errors import InputError
 from reduction.model import ReducedModel
 from reduction.reducer import axis, grids
 from reduction.reducer.finish import Finisher, Result, checked
-from reduction.reducer.itself import own_models
+from reduction.reducer.itself import MOST_STATES, own_models
 from reduction.reducer.oracle import Halted, Oracle
 from reduction.reducer.problem import Goal, Problem
 from reduction.reducer.rounds import BETWEEN_SAMPLES, Draft, Rounds
@@ -132,7 +132,7 @@ class Job:
             goal.report("Compressing")
             finisher, serves = Finisher(self._problem, draft), self._serves(draft)
             fit = finisher.smallest(max(goal.tol, 0 if serves else _NEAR_DRAFT * draft.bound))
-            if too_large := fit.order + draft.fixed > self._most:
+            if too_large := fit.order + finisher.fixed_states > self._most:
                 fit = finisher.of_order(int(self._most))
             result = finisher.result(fit, self._checks)
             goal.report(f"Order {result.model.order}, error {result.error:.1e}")
@@ -149,18 +149,19 @@ class Job:
         goal, aim = self._goal, _FIRST_AIM
         while True:
             draft = self._rounds.run(aim)
-            if order < draft.fixed:
+            finisher = Finisher(self._problem, draft)
+            if (free := order - finisher.fixed_states) < 0:
                 raise InputError(
-                    f"The order {order} is too low: the poles on and beyond the axis, and any "
-                    f"resonances set aside, take {draft.fixed} states. Raise it, or give --stable."
+                    f"The order {order} is too low: the terms that the model has to keep, such as "
+                    f"poles on and beyond the axis, take {finisher.fixed_states} states. Raise it, "
+                    "or give --stable."
                 )
-            stuck = draft.cause or order - draft.fixed < -self._problem.degree
+            stuck = draft.cause or free < -self._problem.degree
             if stuck and self._problem.degree < -1 and not goal.watch() and self._relaxed():
                 continue
-            finisher = Finisher(self._problem, draft)
             fit = finisher.of_order(int(min(order, self._most)))
             error = finisher.error(fit)[0]
-            goal.report(f"Order {fit.order + draft.fixed}, error {error:.1e}")
+            goal.report(f"Order {fit.order + finisher.fixed_states}, error {error:.1e}")
             if draft.cause or aim <= _LAST_AIM or _FAR_BELOW * draft.error <= error:
                 return finisher.result(fit, self._checks), draft.cause
             aim = max(min(error, aim) / (3 * _FAR_BELOW), _LAST_AIM)
@@ -174,6 +175,10 @@ class Job:
             return None
         if goal.order is not None and goal.order < self._system.n_states:
             return None
+        if self._system.n_states > MOST_STATES or not self._system.is_real:
+            return None
+        with contextlib.suppress(Halted):
+            problem.sample_pending(len(problem.pending))
         problem.exact_decay = False
         work = len(problem.data) * self._system.n_states**3 / _DENSE_WORK
         degree = None if problem.axis.limited else problem.axis.working_degree

@@ -10,6 +10,7 @@ import numpy as np
 from reduction.arrays import EPS
 from reduction.data import FrequencyData
 from reduction.errors import InputError, SolverError
+from reduction.fitting.search import MOST_POLES
 from reduction.realization import Modes
 from reduction.reducer.resonances import find_resonances, sound
 from reduction.sampling import direct
@@ -26,6 +27,8 @@ _USUAL_SAMPLES = 100
 _FUNCTION_GRID, _SCALAR_GRID, _MATRIX_GRID = 20, 4, 2
 # A model with more states than this, and than a third of the system's, is no reduction.
 _MANY_STATES = 3000
+# Resonances are left to the fit if they leave it this many poles for the rest.
+_ROOM = 100
 
 
 class Halted(SolverError):
@@ -125,7 +128,10 @@ class Oracle:
         return None
 
     def resonances(self, known: np.ndarray) -> Modes | int | None:
-        """Return the modes around some frequencies or, if too many, a count of their states."""
+        """Return the modes around some frequencies or, if too many, a count of their states.
+
+        None leaves them to the fit.
+        """
         return None
 
 
@@ -169,6 +175,6 @@ class SystemOracle(Oracle):
             return None
         most = max(_MANY_STATES, self._sweep.system.n_states / 3)
         states, top = sound(self._sweep, known, most)
-        if states > most:
-            return states
+        if states > most or states < MOST_POLES - _ROOM:
+            return states if states > most else None
         return find_resonances(self._sweep, 0.9 * known.min(), top, self._halted)

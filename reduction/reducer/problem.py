@@ -73,10 +73,14 @@ class Problem:
         return self._sums[key]
 
     @property
+    def kept(self) -> Realization:
+        """The terms of the critical poles."""
+        return self._sum([pole.part for pole in self.critical.marginal + self.critical.unstable])
+
+    @property
     def fixed(self) -> Realization:
         """The terms that are not fitted."""
-        kept = self.critical.marginal + self.critical.unstable
-        return self._sum([pole.part for pole in kept] + self.aside)
+        return self._sum([self.kept, *self.aside])
 
     @property
     def degree(self) -> int:

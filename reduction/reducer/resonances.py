@@ -19,6 +19,8 @@ from reduction.system import DescriptorSystem
 
 _CONVERGED = 1e-11
 _MAX_SHIFTS = 400
+# Modes that are this many times wider than their spacing add up to a smooth response.
+_OVERLAP = 2.0
 # Modes within this part of their frequency may be one cluster, which tells nothing of the density.
 _CLUSTER = 1e-4
 # The infinite eigenvalues of the pencil show as Ritz values below this part of the largest.
@@ -92,9 +94,12 @@ def sound(sweep: Sampler, known: np.ndarray, most: float) -> tuple[int, float]:
 
     def count(low: float, high: float) -> float:
         poles = _modes_near(sweep.system, sweep.solver, (1e-6 + 1j) * (low + high) / 2).poles
-        heights = poles.imag[(poles.imag > low) & (poles.imag < high)]
-        spanned = np.ptp(heights) if len(heights) else 0
-        return len(heights) * (high - low) / spanned if spanned > _CLUSTER * high else len(heights)
+        poles = poles[(poles.imag > low) & (poles.imag < high)]
+        if not len(poles) or np.ptp(poles.imag) <= _CLUSTER * high:
+            return len(poles)
+        density = len(poles) / np.ptp(poles.imag)
+        overlap = density * np.median(-poles.real) / min(sweep.system.shape)
+        return density * (high - low) if overlap < _OVERLAP else 0
 
     def work() -> tuple[int, float]:
         edges = np.quantile(known, _SECTIONS)

@@ -40,10 +40,9 @@ _SATURATED = 0.8
 _EXCESS, _SPARE_POLES = 1.25, 10
 # A fit within this factor of the aim is good enough to show where H dips.
 _NEARLY = 30.0
-# A fit of this order that is still this far off has more resonances than fits can hold.
-_CROWDED_ORDER, _CROWDED_ERROR = 160, 1e-2
-# Where the poles are known, so has one that misses this many.
-_CROWDED_POLES = 280
+# A fit of the first order that is still this far off may have more resonances than fits can
+# hold. So may any fit of the second.
+_CROWDED_ORDERS, _CROWDED_ERROR = (160, 480), 1e-2
 # Terms this far below the aim are left out.
 _NEGLIGIBLE = 1e-2
 # A weak mode that a fit leaves out has one sample, where its term and the rest of the error may
@@ -53,14 +52,13 @@ BETWEEN_SAMPLES = 2.5
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """A fit of the entries of H less `fixed` states, and its error at all samples.
+    """A fit of the entries of H less the fixed terms, and its error at all samples.
 
     `cause` says why the rounds ended short of their aim, if they did.
     """
 
     fit: PoleFit
     shape: tuple[int, int]
-    fixed: int
     error: float
     cause: str | None = None
 
@@ -83,7 +81,7 @@ class Rounds:
         self._errors = np.empty(0), np.empty(0)
         self._limit = int(min(_EXCESS * problem.states + _SPARE_POLES, MOST_POLES))
         self._tried = np.empty(0, complex)
-        self._may_set_aside = True
+        self._soundings = list(_CROWDED_ORDERS)
         self.best: Draft | None = None
 
     def restart(self) -> None:
@@ -153,8 +151,7 @@ class Rounds:
     def _test(self, fit: PoleFit) -> Draft:
         samples = self._remainder()
         self._errors = samples.s.imag, samples.errors(fit(samples.s))
-        problem = self._problem
-        return Draft(fit, problem.data.shape, len(problem.fixed.A), float(self._errors[1].max()))
+        return Draft(fit, self._problem.data.shape, float(self._errors[1].max()))
 
     def _probe(self, fit: PoleFit, aim: float) -> Draft:
         """Sample between the used samples and at the fit's resonances; if it holds, at its dips."""
@@ -203,17 +200,16 @@ class Rounds:
 
     def _crowd(self, draft: Draft, aim: float) -> np.ndarray:
         """Return the frequencies of the resonances, if there are too many to fit."""
-        poles = np.append(draft.fit.poles, self._missed_poles(aim))
+        poles, order = np.append(draft.fit.poles, self._missed_poles(aim)), draft.fit.order
         narrow = poles.imag[np.abs(poles.real) < grids.RESONANT * poles.imag]
-        large = draft.fit.order > _CROWDED_ORDER and draft.error > _CROWDED_ERROR
-        known = self._problem.complete
-        crowded = len(narrow) > _CROWDED_POLES if known else large and len(narrow) > len(poles) / 4
-        return narrow if crowded and self._may_set_aside else narrow[:0]
+        far_off = (self.best or draft).error > _CROWDED_ERROR or order > _CROWDED_ORDERS[-1]
+        due = self._soundings and order > self._soundings[0]
+        return narrow if due and far_off and len(narrow) > len(poles) / 4 else narrow[:0]
 
     def _set_aside(self, narrow: np.ndarray, aim: float) -> str | None:
         """Take the resonances from the matrices, as fixed terms; or return why not."""
-        problem, self._may_set_aside = self._problem, False
-        problem.goal.report("Computing resonances")
+        problem, self._soundings = self._problem, self._soundings[1:]
+        problem.goal.report("Counting resonances")
         modes = problem.oracle.resonances(narrow)
         if isinstance(modes, int):
             return (
@@ -222,10 +218,11 @@ class Rounds:
             )
         if modes is not None:
             problem.goal.watch.check()
+            self._soundings = []
             modes = modes.select(problem.unexamined(modes.poles) & (modes.poles.real < 0))
             weights = np.interp(modes.poles.imag, problem.data.omega, problem.samples().weights)
             sizes = np.linalg.norm(modes.left, axis=0) * np.linalg.norm(modes.right, axis=1)
-            modes = modes.select(weights * sizes > -modes.poles.real * aim / 10)
+            modes = modes.select(weights * sizes > -modes.poles.real * aim / 4)
             problem.goal.report(f"Set aside {len(modes.poles)} resonances")
             problem.aside.append(realization.modal(*modes))
             self._used = problem.axis.data.omega
@@ -258,8 +255,9 @@ class Rounds:
             if len(narrow := self._crowd(draft, aim)):
                 if cause := self._set_aside(narrow, aim):
                     return cause
-                idle, lowest = 0, np.inf
-                continue
+                if self.best is None:
+                    idle, lowest = 0, np.inf
+                    continue
             idle = 0 if draft.error < lowest / 2 or informed else idle + 1
             lowest = min(lowest, draft.error)
             if idle >= _PATIENCE:

@@ -145,7 +145,8 @@ def described(outcome: Outcome, tol: float | None) -> tuple[ReducedModel, list[s
         how = "at the time limit" if goal.watch.reason == "time" else "on request"
         warnings.append(f"Stopped {how}. This is the best model so far.")
     if tol is not None:
-        met = bool(result.error <= tol) and not (goal.watch.reason and outcome.cause)
+        untested = len(problem.pending) or (goal.watch.reason and outcome.cause)
+        met = bool(result.error <= tol) and not untested
         facts |= {"tol": tol, "tolerance_met": met}
         if not met:
             advice = {} if goal.watch.reason else _advice(outcome)

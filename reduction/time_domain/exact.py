@@ -26,7 +26,7 @@ _SAFETY = 10.0
 
 
 def _explicit(system: DescriptorSystem) -> tuple[np.ndarray, ...] | None:
-    """Return A, B, C and D of x' = A x + B u, the units of x and E's condition, if it is regular."""
+    """If E is regular, return explicit A, B, C and D, the units of x, and E's condition."""
     E = system.E.toarray()
     if not (E.any(axis=0).all() and E.any(axis=1).all()):
         return None

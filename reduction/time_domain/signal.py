@@ -66,7 +66,7 @@ class Signal:
 
 
 def least_peaks(terms: np.ndarray, tol: float) -> np.ndarray:
-    """Return the peaks below which outputs are lost in the rounding of states with these `terms`."""
+    """Return the peaks below which outputs are lost in the rounding of their `terms`."""
     return _ROUNDINGS * arrays.EPS / tol * terms
 
 
