@@ -94,7 +94,9 @@ def fit_adaptively(
     shared = _settle_stability(search, shared, order, stable, record)
     held_out = _held_out_errors(search.samples, shared)
     final = _with_few_states(replace(search, samples=samples), shared.poles, order)
-    if stable is not True:
+    if stable is True:
+        final = replace(final, poles=relocation.reflected(final.poles, final.poles.imag > 0))
+    else:
         final = _mark_undamped(final)
     model = to_model(final, transposed)
 
@@ -270,7 +272,8 @@ def _with_few_states(search: Search, poles: np.ndarray, order: int | None) -> Po
 def _mark_undamped(fit: PoleFit) -> PoleFit:
     """Put on the axis the poles that only rounding keeps off it, lest they pass for stable."""
     distance = np.abs(fit.poles[:, None] - fit.samples.s).min(axis=1, initial=np.inf)
-    undamped = np.abs(fit.poles.real) < _UNDAMPED * distance
+    limit = np.maximum(_UNDAMPED * distance, 2 * relocation.LEAST_DAMPING * fit.poles.imag)
+    undamped = np.abs(fit.poles.real) < limit
     return replace(fit, poles=np.where(undamped, 1j * fit.poles.imag, fit.poles))
 
 

@@ -10,7 +10,8 @@ from reduction.fitting.pole_fit import PoleFit
 from reduction.methods import barycentric
 from reduction.samples import Samples, stacked
 
-_LEAST_DAMPING = 1e-13
+# A pole with less damping than this is on the axis, to rounding.
+LEAST_DAMPING = 1e-13
 # A vanishing constant in sigma would send a pole to infinity, and its column would be lost.
 _LEAST_CONSTANT = 1e-14
 # A step that leaves this part of the misfit has stalled.
@@ -46,7 +47,7 @@ def _step(samples: Samples, poles: np.ndarray, degree: int) -> np.ndarray:
 def reflected(poles: np.ndarray, which: np.ndarray) -> np.ndarray:
     """Mirror the chosen poles into the left half-plane, and off the axis by more than rounding."""
     mirrored = (
-        -np.maximum(np.abs(poles.real), _LEAST_DAMPING * poles.imag + 1e-300) + 1j * poles.imag
+        -np.maximum(np.abs(poles.real), LEAST_DAMPING * poles.imag + 1e-300) + 1j * poles.imag
     )
     return np.where(which, mirrored, poles)
 

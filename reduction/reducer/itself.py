@@ -16,7 +16,7 @@ _RANK_LEVELS = (1e-14, 1e-12, 1e-10)
 
 
 def own_models(system: DescriptorSystem, degree: int | None) -> Iterator[tuple[ReducedModel, bool]]:
-    """Yield a real system as a strictly proper part plus a polynomial, and whether that is exact."""
+    """Yield a real system as a strictly proper part and a polynomial, and if that is exact."""
     standard = system.to_standard()
     pencil = Realization(standard.E.toarray(), standard.A.toarray(), standard.B, standard.C)
     orders = set()

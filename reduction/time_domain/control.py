@@ -37,6 +37,8 @@ _BEFORE_TRANSIENTS = 128
 _DEEPEST, _PAIRS_A_PIECE, _LEAST_PAIRS = 30, 500, 100_000
 # A run that misses is repeated with local errors this much smaller.
 _RUNS, _TIGHTER = 4, 30.0
+# One that rounding stops is repeated with larger ones, up to these.
+_LOOSEST = 1e-3
 
 
 _part_of = lru_cache(maxsize=1024)(restricted)
@@ -57,6 +59,10 @@ class _Norms:
     def terms(self, x: np.ndarray) -> np.ndarray:
         """Return how large each output could be, for a state of this size."""
         return (self._outputs * (self._columns * np.abs(x)).max(axis=1)).min(axis=1)
+
+
+class _Rounding(Exception):
+    """Shorter steps do not help, so the local tolerance is below what rounding allows."""
 
 
 class _Pair(NamedTuple):
@@ -167,6 +173,8 @@ class _Run:
             if not np.isfinite(pair.memory).all():
                 raise OverflowError
             if pair.excess > 1 and not (calm and first):
+                if part <= 2.0**-_DEEPEST and self.tol < _LOOSEST:
+                    raise _Rounding
                 if part > 2.0**-_DEEPEST and self._pairs > 0:
                     self._length = part * signal.lengths[k] / (2 if pair.excess < 1e3 else 4)
                     continue
@@ -230,19 +238,27 @@ def respond(
     """Return the outputs, and their estimated error; infinite if some steps were too long."""
     system = scaling.equilibrated(system, factors := scaling.scales(system))
     norms, rest = _Norms(system, *factors), np.zeros((2, system.n_states))
-    scale, aim, results = _first_scale(system, signal), tol, []
+    scale, aim = _first_scale(system, signal), tol
+    results: list[tuple[float, list[np.ndarray], np.ndarray]] = []
     with Stepper(system, float(np.median(np.diff(signal.t)))) as stepper:
-        for attempt in range(_RUNS):
-            run = _Run(stepper, norms, signal, aim, scale, attempt > 0, rest)
-            for k in range(len(signal.lengths)):
-                run.cross(k)
-                progress(k + 1, len(signal.lengths))
+        loosened = False
+        while len(results) < _RUNS:
+            run = _Run(stepper, norms, signal, aim, scale, bool(results), rest)
+            try:
+                for k in range(len(signal.lengths)):
+                    run.cross(k)
+                    progress(k + 1, len(signal.lengths))
+            except _Rounding:
+                if results:
+                    break
+                aim, loosened = aim * _TIGHTER, True
+                continue
             peak = np.maximum(np.abs(run.outputs).max(axis=0), least_peaks(run.terms, tol))
             error = float(ratio(run.errors, peak).max()) if run.resolved else np.inf
             # A first guess that was too high has let ringing pass.
-            settled = (scale <= 2 * peak * tol / aim).all() or not peak.any()
+            settled = loosened or (scale <= 2 * peak * tol / aim).all() or not peak.any()
             results.append((error if settled else max(error, 2 * tol), run.outputs, peak))
-            if (error <= tol and settled) or not run.resolved:
+            if (error <= tol and settled) or not run.resolved or loosened:
                 break
             scale, aim = peak, max(aim / _TIGHTER, 1e3 * EPS) if error > tol else aim
         error, outputs, peak = min(results, key=lambda result: result[0])

@@ -42,6 +42,9 @@ def test_an_ill_conditioned_loewner_pencil_keeps_its_verdict():
     assert model.stable
 
 
-def test_enforced_stability_is_not_marginal():
+def test_undamped_samples_are_marginal_unless_stability_is_enforced():
     s = axis(0.1, 10, 40)
-    assert reduction.fit(FrequencyData(s, 1 / (s**2 + 2) + 1 / (s + 1)), stable=True).stable
+    for square in (2, 3, 7):
+        data = FrequencyData(s, 1 / (s**2 + square) + 1 / (s + 1))
+        assert reduction.fit(data).stability == "marginal"
+        assert reduction.fit(data, stable=True).stable

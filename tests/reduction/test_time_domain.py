@@ -107,6 +107,13 @@ def test_a_tolerance_out_of_reach_is_reported(monkeypatch):
         assert not reduction.simulate(fast, [0, 1], [1, 1]).metadata["tolerance_met"]
 
 
+def test_a_tolerance_below_rounding_still_gives_a_good_response():
+    t = np.linspace(0, 2, 101)
+    with pytest.warns(reduction.ReductionWarning, match="not met"):
+        y = reduction.simulate(MODEL.to_system(), t, np.ones(101), tol=1e-15).y[:, 0]
+    assert y == pytest.approx(3 - np.exp(-t), abs=1e-5)
+
+
 def test_a_polynomial_input_with_two_derivatives_in_the_output(either_method):
     t = np.linspace(0, 2, 11)
     lag = t**4 - 4 * t**3 + 12 * t**2 - 24 * t + 24 - 24 * np.exp(-t)
