@@ -25,10 +25,13 @@ _SUSPECT = 1e-6
 _LINK = 3e-4
 _LONGEST_CHAIN = 8
 # Radii, relative to the distance from other poles, with enough points for rounding-level sums.
-# The large circle is for repeated poles; the small one for a neighbour that is not known.
-_USUAL, _LARGE, _SMALL = (1 / 30, 14), (1 / 3, 48), (1e-3, 14)
+# The large circle is for repeated poles; the small ones for unknown neighbours, and for noise.
+_USUAL, _LARGE, _SMALL, _TINY = (1 / 30, 14), (1 / 3, 48), (1e-3, 14), (1e-6, 8)
 _SAFETY = 10.0
-_WEAK = 1e-2
+# An eigenvalue is off the axis if it is so by this many times its uncertainty.
+PLAINLY = 1e3
+# A pole is weak if its term is below this part of H on the circle, and H clean if its noise is.
+_WEAK, _CLEAN = 1e-2, 1e-10
 # A cluster at zero is set off from the other eigenvalues by at least this factor.
 _GAP = 30.0
 
@@ -140,11 +143,7 @@ class Examiner:
         return circle, located
 
     def _explains(self, circle: _Circle, longest: int) -> bool:
-        """Record the one pole inside a circle, or say that there is more or less than that."""
-        if not circle.complete:
-            return False
-        if arrays.norms(circle.moments(0, longest + 1)).max() <= circle.noise:
-            return True
+        """Record the one pole inside a circle, or say that there is more than that."""
         for length in range(1, longest + 1):
             if located := circle.locate(length):
                 break
@@ -166,20 +165,32 @@ class Examiner:
         return True
 
     def _examine(self, centre: complex, spread: float, room: float, count: int) -> bool:
-        circles = [_USUAL, _SMALL]
+        """Try circles round some eigenvalues, until one shows a single pole or none."""
+        circles, empty = [_USUAL, _SMALL, _TINY], 0.0
         if count > 1:
             circles.insert(bool(centre), _LARGE)
         for fraction, points in circles:
-            longest, radius = (
-                min(count, _LONGEST_CHAIN) if points == _LARGE[1] else 1,
-                fraction * room,
-            )
-            if radius > 3 * spread and self._explains(
-                _Circle(self.oracle, centre, radius, points), longest
+            longest = min(count, _LONGEST_CHAIN) if points == _LARGE[1] else 1
+            if (radius := fraction * room) <= 3 * spread or 0 < empty < radius:
+                continue
+            circle = _Circle(self.oracle, centre, radius, points)
+            if not circle.complete:
+                continue
+            if arrays.norms(circle.moments(0, longest + 1)).max() > circle.noise:
+                if self._explains(circle, longest):
+                    self._seen.append((centre, radius / 3))
+                    return True
+                continue
+            empty = empty or radius
+            # Where H is noisy, a weak pole may show only from closer by. A damped one is sampled.
+            if (
+                circle.noise < _CLEAN * arrays.norms(circle.H).max()
+                or -centre.real > PLAINLY * spread
             ):
-                self._seen.append((centre, radius / 3))
-                return True
-        return False
+                break
+        if empty:
+            self._seen.append((centre, empty / 3))
+        return bool(empty)
 
     def _at_zero(self, poles: np.ndarray, axis: Axis) -> None:
         """Examine the eigenvalues that may be zero, which rounding scatters in all directions."""
@@ -221,7 +232,7 @@ class Examiner:
         At a resonance, H's uncertainty is the condition of the pole over its damping ratio.
         """
         height = np.abs(poles.imag)
-        asked = suspect & (-poles.real > _SAFETY**3 * errors) & (height > -poles.real)
+        asked = suspect & (-poles.real > PLAINLY * errors) & (height > -poles.real)
         data = self.oracle.sample(1j * np.unique(height[asked]), "direct") if asked.any() else None
         if data is None:
             return np.zeros(len(poles), bool)

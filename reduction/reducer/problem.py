@@ -10,12 +10,15 @@ from reduction import arrays, realization
 from reduction.data import FrequencyData
 from reduction.realization import Realization
 from reduction.reducer import grids, measure
-from reduction.reducer.axis import Axis, joined
-from reduction.reducer.critical import Critical, Examiner
+from reduction.reducer.axis import Axis, joined, usual_sizes
+from reduction.reducer.critical import PLAINLY, Critical, Examiner
 from reduction.reducer.measure import Measure
 from reduction.reducer.oracle import Halted, Oracle, Watch
 from reduction.samples import Samples, spread
 from reduction.solvers.spectrum import Spectrum
+
+# A sample is rounding if it has the first relative error, and that is the second part of H's size.
+_MEANINGLESS, _LOUD = 0.1, 1e-3
 
 
 @dataclass(frozen=True)
@@ -97,8 +100,10 @@ class Problem:
     @property
     def poles(self) -> np.ndarray:
         """The stable poles that are known, which H may or may not show."""
-        found = self.spectrum.poles if self.spectrum else np.empty(0, complex)
-        return np.append(found[self.unexamined(found)], self.critical.stable)
+        found = self.spectrum or Spectrum()
+        # A circle can miss a weak pole that a sample on its peak would show.
+        damped = -found.poles.real > PLAINLY * found.errors
+        return np.append(found.poles[damped | self.unexamined(found.poles)], self.critical.stable)
 
     @property
     def has_critical(self) -> bool:
@@ -150,8 +155,13 @@ class Problem:
     def sample(self, omega: np.ndarray, method: str = "auto") -> int:
         """Sample at those frequencies that are new and clear; return how many have a value."""
         omega, before = np.setdiff1d(omega[self.clear(omega)], self.data.omega), len(self.data)
-        if len(omega):
-            self.data = joined(self.data, self.oracle.sample(1j * omega, method))
+        if len(omega) and (new := self.oracle.sample(1j * omega, method)) is not None:
+            error, usual = (
+                np.asarray(new.error),
+                usual_sizes(self.axis.data, self.axis.low, self.axis.high).max(),
+            )
+            junk = (error > _MEANINGLESS) & (error * arrays.norms(new.H) > _LOUD * usual)
+            self.data = joined(self.data, None if junk.all() else new[~junk])
         return len(self.data) - before
 
     def sample_pending(self, count: int) -> None:

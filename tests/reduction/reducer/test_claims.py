@@ -42,6 +42,17 @@ def test_a_weak_narrow_mode_is_found(damping, frequency, peak):
     assert worst(model(s), solved_densely(system, s)) < 1e-3
 
 
+@pytest.mark.parametrize("damping", [5e-7, 1e-7, 0])
+def test_a_sharp_mode_below_the_rounding_of_a_stiff_system(damping):
+    Q = la.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    stiff = DescriptorSystem(A=Q @ np.diag([-1, -10, -1e9]) @ Q.T, B=Q.sum(axis=1), C=Q.sum(axis=1))
+    A, gain = sp.block_diag([stiff.A, rotation(damping, 3.3)]), 3e-5
+    system = DescriptorSystem(A=A, B=[*stiff.B[:, 0], gain, 0], C=[*stiff.C[0], gain, 0])
+    model, s = reduction.reduce(system, tol=1e-4), 3.3j * (1 + np.array([-1e-7, 1e-7, 3e-7]))
+    assert worst(model(s), solved_densely(system, s)) < 1e-4
+    assert model.stability == ("stable" if damping else "marginal")
+
+
 @pytest.mark.parametrize(
     ("host", "frequency", "units"),
     [(rod(9998, outputs=(2,)), 0.37, 0), (chain(4999, ground=0.05), 1.234, 9)],
