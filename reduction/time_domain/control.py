@@ -31,6 +31,8 @@ _ROOM = 40.0
 # A change of slope by less than this part of the input's peak a step is no corner.
 _CORNER = 1e-4
 _TINY = 1e-300
+# The second solution is started once the states' local errors add up to this part of the tolerance.
+_DRIFT = 0.01
 # The steps that give the limit at the start are this much shorter than the fastest time scale.
 _BEFORE_TRANSIENTS = 128
 # Steps are halved at most this often, and a run takes at most so many pairs for each piece.
@@ -66,7 +68,7 @@ class _Rounding(Exception):
 
 
 class _Pair(NamedTuple):
-    """Two steps: states (own, rough), outputs, their estimated errors, and the local error."""
+    """Two steps: states (own, rough), outputs, their estimated errors, and two local errors."""
 
     memory: np.ndarray
     outputs: list[np.ndarray]
@@ -74,6 +76,7 @@ class _Pair(NamedTuple):
     start: np.ndarray
     terms: np.ndarray
     excess: float
+    drift: float
 
 
 @dataclass
@@ -93,8 +96,8 @@ class _Run:
     memory: np.ndarray
 
     def __post_init__(self) -> None:
-        self._last, self._largest = np.zeros((2, len(self.scale))), np.zeros(2)
-        self._length, self._calm = np.inf, (0.0, np.inf)
+        self._last, self._largest = np.zeros((1, len(self.scale))), np.zeros(2)
+        self._length, self._calm, self._drift = np.inf, (0.0, np.inf), 0.0
         self._pairs = max(_LEAST_PAIRS, _PAIRS_A_PIECE * len(self.signal.lengths))
         self.errors, self.terms = np.zeros((2, len(self.scale)))
         self.outputs: list[np.ndarray] = []
@@ -141,12 +144,14 @@ class _Run:
             # The states agree, so this is the impulse of a corner, which two steps have passed.
             excess, differences = 1 / _ROOM, 0 * differences
         excess = max(excess, state * self.thorough)
-        memory, last = np.vstack([two.memory, long.memory[1]]), np.vstack([own[-1], rough[-1, 1]])
-        errors = differences[:, 1].max(axis=0) / _GAIN
-        return _Pair(memory, [y[0] for y in own], errors, last, terms, excess)
+        memory, last = two.memory, own[-1]
+        if len(self.memory) > 1 or self._drift + state > _DRIFT:
+            memory, last = np.vstack([memory, long.memory[-1]]), np.vstack([last, rough[-1, -1]])
+        errors = differences[:, -1].max(axis=0) / _GAIN
+        return _Pair(memory, [y[0] for y in own], errors, last, terms, excess, state)
 
     def _accept(self, pair: _Pair, wanted: bool) -> None:
-        self.memory, self._last = pair.memory, pair.start
+        self.memory, self._last, self._drift = pair.memory, pair.start, self._drift + pair.drift
         self._largest = np.maximum(self._largest, self.norms.of_memory(pair.memory[0]))
         self.terms = np.maximum(self.terms, pair.terms)
         if wanted:
@@ -237,7 +242,7 @@ def respond(
 ) -> tuple[np.ndarray, float]:
     """Return the outputs, and their estimated error; infinite if some steps were too long."""
     system = scaling.equilibrated(system, factors := scaling.scales(system))
-    norms, rest = _Norms(system, *factors), np.zeros((2, system.n_states))
+    norms, rest = _Norms(system, *factors), np.zeros((1, system.n_states))
     scale, aim = _first_scale(system, signal), tol
     results: list[tuple[float, list[np.ndarray], np.ndarray]] = []
     with Stepper(system, float(np.median(np.diff(signal.t)))) as stepper:

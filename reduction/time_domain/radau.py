@@ -5,6 +5,7 @@ solves, of which a real system needs two. A step carries only E x - B2 u, which 
 when the input does, so constraints need no consistent start.
 """
 
+import math
 from collections import OrderedDict
 from contextlib import ExitStack
 from functools import lru_cache
@@ -14,7 +15,6 @@ import numpy as np
 from numpy.polynomial import Legendre
 
 from reduction import limits, parallel
-from reduction.sampling.direct import times
 from reduction.solvers.pencil import PencilSolver, pencil_solver
 from reduction.system import DescriptorSystem
 from reduction.time_domain.signal import POWERS
@@ -24,6 +24,7 @@ NODES[-1] = 1
 # Slopes at the nodes of the quartic that vanishes at 0, from its values there.
 _SLOPES = POWERS[1:] * NODES[:, None] ** POWERS[:-1] @ np.linalg.inv(NODES[:, None] ** POWERS[1:])
 _RATES, _MODES = np.linalg.eig(_SLOPES)
+_AT_NODES = NODES[:, None] ** POWERS
 _UNMIX = np.linalg.inv(_MODES)
 # A step may exceed the length that was factorised for by this many octaves.
 _SLACK = 0.01
@@ -105,10 +106,10 @@ class Stepper(ExitStack):
 
         Unless the solution is `smooth` at the start, nothing is interpolated from there.
         """
-        system, level = self._system, int(np.ceil(np.log2(length / self._unit) - _SLACK))
+        system, level = self._system, math.ceil(math.log2(length / self._unit) - _SLACK)
         span = self._unit * 2.0**level
         end = 1.0 if abs(length / span - 1) < 1e-11 else length / span
-        u = (NODES[:, None] / end) ** POWERS @ inputs
+        u = (_AT_NODES if end == 1 else _AT_NODES / end**POWERS) @ inputs
         v, rates = self._unmix @ u, _RATES[self._active, None] / span
         driven = np.hstack([v, rates * v]) @ self._inputs
         weights = _interpolation(end, smooth)
@@ -125,5 +126,5 @@ class Stepper(ExitStack):
             x += share * stage
         outputs = (np.array(readings).T @ self._mix.T).T + (u @ system.D.T)[:, None]
         x, outputs = (x.real, outputs.real) if self._real else (x, outputs)
-        after = times(system.E, x) - system.B2 @ (weights[1:] @ u)
+        after = (system.E @ x.T).T - system.B2 @ (weights[1:] @ u)
         return Step(after + weights[0] * memory if weights[0] else after, outputs, end, x[0])
