@@ -24,6 +24,8 @@ _SUSPECT = 1e-6
 # Eigenvalues this close, relative to their size, may be one repeated pole.
 _LINK = 3e-4
 _LONGEST_CHAIN = 8
+# Evenly spaced points across a resonance, in units of its width.
+_ACROSS = np.array([-0.7, 0, 0.7])
 # Radii, relative to the distance from other poles, with enough points for rounding-level sums.
 # The large circle is for repeated poles; the small ones for unknown neighbours, and for noise.
 _USUAL, _LARGE, _SMALL, _TINY = (1 / 30, 14), (1 / 3, 48), (1e-3, 14), (1e-6, 8)
@@ -227,19 +229,23 @@ class Examiner:
     def _plainly_damped(
         self, poles: np.ndarray, errors: np.ndarray, suspect: np.ndarray
     ) -> np.ndarray:
-        """Return which suspects one sample clears, at far less cost than a circle.
+        """Return which suspects show their own width, at far less cost than a circle.
 
-        At a resonance, H's uncertainty is the condition of the pole over its damping ratio.
+        Three samples across a lone resonance determine its pole, whatever the rest of H is.
         """
-        height = np.abs(poles.imag)
-        asked = suspect & (-poles.real > PLAINLY * errors) & (height > -poles.real)
-        data = self.oracle.sample(1j * np.unique(height[asked]), "direct") if asked.any() else None
-        if data is None:
-            return np.zeros(len(poles), bool)
-        noise = np.interp(height, data.omega, np.asarray(data.error))
-        damped = asked & np.isin(height, data.omega) & (noise * errors * _SAFETY**2 < EPS * height)
-        if damped.any():
-            self.samples.append(data[np.isin(data.omega, height[damped])])
+        damped = np.zeros(len(poles), bool)
+        asked = suspect & (-poles.real > PLAINLY * errors) & (poles.imag > -poles.real)
+        for k in np.flatnonzero(asked):
+            s = 1j * (poles[k].imag + poles[k].real * _ACROSS)
+            if (data := self.oracle.sample(s, "direct")) is None or len(data) < len(s):
+                continue
+            before, after = np.diff(data.H, axis=0)
+            noise = np.asarray(data.error) @ arrays.norms(data.H)
+            ratio = np.vdot(after, before) / np.vdot(after, after)
+            pole = (s[2] - ratio * s[0]) / (1 - ratio)
+            if _SAFETY * noise < la.norm(after) and abs(pole - poles[k]) < -poles[k].real / 2:
+                damped |= (poles == poles[k]) | (poles == poles[k].conj())
+                self.samples.append(data)
         return damped
 
     def _clusters(

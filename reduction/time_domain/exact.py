@@ -1,4 +1,4 @@
-"""Responses of small systems without constraints, by the matrix exponential.
+"""Responses of small systems, by the matrix exponential.
 
 The input's pieces are polynomials, so they solve a linear equation too. Joined to the system's,
 it makes one exponential that carries the state over a step of any length, with no error but
@@ -11,17 +11,19 @@ import numpy as np
 import scipy.linalg as la
 from scipy.special import factorial, perm
 
+from reduction import realization
 from reduction.arrays import EPS, ratio
 from reduction.model import ReducedModel
 from reduction.system import DescriptorSystem
 from reduction.time_domain.signal import DEGREE, POWERS, Signal, least_peaks, restricted
 
-_MOST_STATES = 300
+# Beyond these sizes, without and with constraints, stepping is cheaper than dense algebra.
+_MOST_STATES, _MOST_CONSTRAINED = 300, 150
 # Exponentials may take this many operations a step, which is about what stepping would.
 _WORK = 3e6
 # Steps that agree to this many bits share an exponential.
 _BITS = 36
-_SWEEPS = 10
+_SWEEPS, _CHECKS = 10, 6
 _SAFETY = 10.0
 
 
@@ -46,6 +48,27 @@ def _explicit(system: DescriptorSystem) -> tuple[np.ndarray, ...] | None:
     return A, B / gain, C * gain, D, right * scale, condition
 
 
+def _without_constraints(
+    system: DescriptorSystem, signal: Signal, tol: float
+) -> ReducedModel | None:
+    """Split off a polynomial, if that leaves H as it is at all rates that the times can show."""
+    if not system.is_real or system.n_states > _MOST_CONSTRAINED:
+        return None
+    standard = system.to_standard()
+    pencil = realization.Realization(
+        standard.E.toarray(), standard.A.toarray(), standard.B, standard.C
+    )
+    s = np.exp(1j) * np.geomspace(1 / np.ptp(signal.t), 10 / signal.lengths.min(), _CHECKS)
+    try:
+        proper, P = realization.split_infinite(pencil)
+    except np.linalg.LinAlgError:
+        return None
+    H, split = pencil.evaluate(s), proper.evaluate(s) + realization.polynomial_values(P, s)
+    if not (np.abs(split - H) <= tol / _SAFETY**2 * np.abs(H).max(axis=2, keepdims=True)).all():
+        return None
+    return ReducedModel(proper, realization.add_polynomials(P, system.D[None]))
+
+
 def _steps(signal: Signal, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Cut the pieces at the times; return lengths, coefficients, and which end on a time."""
     parts = np.maximum(signal.counts, 1)
@@ -65,25 +88,31 @@ def respond(
     progress: Callable[[int, int], None],
 ) -> tuple[np.ndarray, float] | None:
     """Return the outputs and their error, or None if stepping is cheaper or more accurate."""
-    P = np.zeros((1, *system.shape))
-    if isinstance(system, ReducedModel):
-        P = system.polynomial
-        system = ReducedModel(system.strictly_proper, 0 * P[:1]).to_system()
     lengths, coefficients, wanted = _steps(signal, signal.t)
     mantissas, exponents = np.frexp(lengths)
     rounded = np.ldexp(np.round(mantissas * 2**_BITS), exponents - _BITS)
     _, first, kinds = np.unique(rounded, return_index=True, return_inverse=True)
-    n, m = system.n_states, system.shape[1]
-    size = n + (DEGREE + 1) * m
+    m = system.shape[1]
+    size = (DEGREE + 1) * m + (
+        system.order if isinstance(system, ReducedModel) else system.n_states
+    )
     if size > _MOST_STATES or len(first) * size**3 > _WORK * max(len(lengths), 10):
         return None
-    if (matrices := _explicit(system)) is None:
+    P = np.zeros((1, *system.shape))
+    if isinstance(system, DescriptorSystem) and (matrices := _explicit(system)) is None:
+        if (model := _without_constraints(system, signal, tol)) is None:
+            return None
+        system = model
+    if isinstance(system, ReducedModel):
+        P, matrices = system.polynomial, _explicit(system.proper_part()[0].to_system())
+    if matrices is None:
         return None
     A, B, C, D, units, condition = matrices
     rounding = EPS * (condition + la.norm(A, 1) * lengths.sum()) + 2.0**-_BITS
     if not _SAFETY * rounding < tol:
         return None
 
+    n, size = len(A), len(A) + (DEGREE + 1) * m
     generator = la.block_diag(A, np.eye(size - n, k=m))
     generator[:n, n : n + m] = B
     carriers: dict[int, np.ndarray] = {}
@@ -98,7 +127,7 @@ def respond(
         x[:n] = (carriers.pop(kind) if k == last[kind] else carriers[kind]) @ x
         y[k + 1], sizes = C @ x[:n], np.maximum(sizes, np.abs(x[:n]))
         progress(k + 1, len(kinds))
-    for j, matrix in enumerate([P[0] + D, *P[1 : DEGREE + 1]]):
+    for j, matrix in enumerate([D, *P[1 : DEGREE + 1]]):
         y[0] += matrix @ coefficients[0, j] * factorial(j) / lengths[0] ** j
         y[1:] += (perm(POWERS, j) @ coefficients / lengths[:, None] ** j) @ matrix.T
     y = y[np.append(True, wanted)]

@@ -139,14 +139,14 @@ def test_a_jump_gives_an_impulse_of_the_right_area(either_method):
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
-def test_a_sine_settles_to_the_frequency_response(dtype):
+def test_a_sine_settles_to_the_frequency_response(either_method, dtype):
     system, t = random_descriptor(1, shape=(2, 1), dtype=dtype), np.linspace(0, 12, 601)
     plus, minus = reduction.sample(system, [2j, -2j]).H[:, :, 0]
     expected = (plus * np.exp(24j) - minus * np.exp(-24j)) / 2j
     assert reduction.simulate(system, t, np.sin(2 * t)).y[-1] == pytest.approx(expected, rel=1e-4)
 
 
-def test_the_index_three_chain_and_its_model_agree():
+def test_the_index_three_chain_and_its_model_agree(either_method):
     chain, t = oseen_bench.mass_spring_chain(20, output="quadratic"), np.linspace(0, 20, 201)
     full, small = (
         reduction.simulate(x, t, np.sin(t / 4) ** 4).y
