@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from reduction import arrays, limits
 from reduction.arrays import shape_text
 from reduction.errors import InputError
+from reduction.realization import Realization
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -137,6 +138,12 @@ class DescriptorSystem:
     def __repr__(self) -> str:
         p, m = self.shape
         return f"DescriptorSystem(states={self.n_states}, outputs={p}, inputs={m})"
+
+
+def dense_pencil(system: DescriptorSystem) -> Realization:
+    """Return H - D of a small system as dense matrices, with no input derivative."""
+    standard = system.to_standard()
+    return Realization(standard.E.toarray(), standard.A.toarray(), standard.B, standard.C)
 
 
 def _columns(name: str, value: Any) -> np.ndarray:

@@ -98,8 +98,8 @@ def _law(run: FrequencyData, whole: bool = True) -> tuple[float, np.ndarray]:
     return power, arrays.relative_error(law, run.H)
 
 
-def _settled(run: FrequencyData, whole: bool = True) -> bool:
-    return len(run) > 2 and bool(_law(run, whole)[1][-3:].max() < _SETTLED)
+def _settled(run: FrequencyData) -> bool:
+    return len(run) > 2 and bool(_law(run, whole=False)[1][-3:].max() < _SETTLED)
 
 
 def _end(run: FrequencyData, up: bool) -> End:
@@ -155,7 +155,7 @@ def explore(oracle: Oracle, rates: tuple[float, float], tol: float, is_function:
         for reach in range(_FAR[-1], _FARTHEST + 1, 2):
             run, sign = _outward(data, anchor, up), 1 if up else -1
             open_ended = run.s[-1] == _points(np.array([start + sign * reach]))[0]
-            if not open_ended or _settled(run, whole=False):
+            if not open_ended or _settled(run):
                 break
             further = _points(np.array([start + sign * (reach + 2)]))
             data = joined(data, oracle.sample(further, "direct", False))
@@ -180,7 +180,7 @@ def explore(oracle: Oracle, rates: tuple[float, float], tol: float, is_function:
     notes, limited = [], high.power is None and not high.vanishes
     if high.power is not None:
         notes.append(f"Degree {high.power}: H follows that power from {high.knee:.2g} rad/s on.")
-    elif high.vanishes and _settled(run, whole=False):
+    elif high.vanishes and _settled(run):
         limited = True
     if data.omega[-1] < asked:
         notes.append(f"Above {data.omega[-1]:.2g} rad/s, rounding in the matrices decides H.")

@@ -6,8 +6,7 @@ import numpy as np
 
 from reduction import realization
 from reduction.model import ReducedModel
-from reduction.realization import Realization
-from reduction.system import DescriptorSystem
+from reduction.system import DescriptorSystem, dense_pencil
 
 # Up to this size, dense algebra on the whole system takes seconds.
 MOST_STATES = 2000
@@ -17,8 +16,7 @@ _RANK_LEVELS = (1e-14, 1e-12, 1e-10)
 
 def own_models(system: DescriptorSystem, degree: int | None) -> Iterator[tuple[ReducedModel, bool]]:
     """Yield a real system as a strictly proper part and a polynomial, and if that is exact."""
-    standard = system.to_standard()
-    pencil = Realization(standard.E.toarray(), standard.A.toarray(), standard.B, standard.C)
+    pencil = dense_pencil(system)
     orders = set()
     for level in _RANK_LEVELS:
         try:

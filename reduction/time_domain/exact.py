@@ -14,7 +14,7 @@ from scipy.special import factorial, perm
 from reduction import realization
 from reduction.arrays import EPS, ratio
 from reduction.model import ReducedModel
-from reduction.system import DescriptorSystem
+from reduction.system import DescriptorSystem, dense_pencil
 from reduction.time_domain.signal import DEGREE, POWERS, Signal, least_peaks, restricted
 
 # Beyond these sizes, without and with constraints, stepping is cheaper than dense algebra.
@@ -54,10 +54,7 @@ def _without_constraints(
     """Split off a polynomial, if that leaves H as it is at all rates that the times can show."""
     if not system.is_real or system.n_states > _MOST_CONSTRAINED:
         return None
-    standard = system.to_standard()
-    pencil = realization.Realization(
-        standard.E.toarray(), standard.A.toarray(), standard.B, standard.C
-    )
+    pencil = dense_pencil(system)
     s = np.exp(1j) * np.geomspace(1 / np.ptp(signal.t), 10 / signal.lengths.min(), _CHECKS)
     try:
         proper, P = realization.split_infinite(pencil)
@@ -69,7 +66,7 @@ def _without_constraints(
     return ReducedModel(proper, realization.add_polynomials(P, system.D[None]))
 
 
-def _steps(signal: Signal, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _steps(signal: Signal) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Cut the pieces at the times; return lengths, coefficients, and which end on a time."""
     parts = np.maximum(signal.counts, 1)
     piece = np.repeat(np.arange(len(parts)), parts)
@@ -77,7 +74,7 @@ def _steps(signal: Signal, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nd
     coefficients = restricted(place / parts[piece], 1 / parts[piece]) @ signal.coefficients[piece]
     coefficients[parts[piece] == 1] = signal.coefficients[parts == 1]
     lengths, wanted = signal.lengths[piece], signal.counts[piece] > 0
-    lengths[parts[piece] > 1] = np.diff(t)[parts[piece][wanted] > 1]
+    lengths[parts[piece] > 1] = np.diff(signal.t)[parts[piece][wanted] > 1]
     return lengths, coefficients, wanted
 
 
@@ -88,7 +85,7 @@ def respond(
     progress: Callable[[int, int], None],
 ) -> tuple[np.ndarray, float] | None:
     """Return the outputs and their error, or None if stepping is cheaper or more accurate."""
-    lengths, coefficients, wanted = _steps(signal, signal.t)
+    lengths, coefficients, wanted = _steps(signal)
     mantissas, exponents = np.frexp(lengths)
     rounded = np.ldexp(np.round(mantissas * 2**_BITS), exponents - _BITS)
     _, first, kinds = np.unique(rounded, return_index=True, return_inverse=True)
