@@ -24,15 +24,15 @@ def generate(
     case: Annotated[
         str,
         Argument(
-            help="paper, paper-figure, dfg, cylinder, open-cavity, lid-cavity, pinball, a case "
-            "file, or msd."
+            help="paper, paper-figure, dfg, cylinder, open-cavity, lid-cavity, pinball, dfg-3d, "
+            "a case file, or msd."
         ),
     ] = "paper",
     resolution: Annotated[str | None, Option(help="coarse, paper or fine.")] = None,
     reynolds: Annotated[
         float | None, Option("--re", help="The Reynolds number; it changes nu.")
     ] = None,
-    mesh: Annotated[Path | None, Option(help="Your own .geo, .msh or other triangle mesh.")] = None,
+    mesh: Annotated[Path | None, Option(help="Your own .geo, .msh or other 2D or 3D mesh.")] = None,
     facets: Annotated[
         Path | None, Option(help="The mesh's boundary tags, if they have a file of their own.")
     ] = None,

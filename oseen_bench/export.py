@@ -78,7 +78,7 @@ def save_fields(bench: Benchmark, path: str | PathLike[str], spectrum: Spectrum 
     """Write the curved mesh with the steady velocity and pressure, and the modes' velocities."""
     meshio, target = stack.require("meshio"), Path(path)
     check_target(target, FIELD_SUFFIXES)
-    in_space = ((0, 0), (0, 1))
+    in_space = ((0, 0), (0, 3 - bench.mesh.dim))
     fields = {
         "velocity": np.pad(bench.steady.velocity, in_space),
         "pressure": bench.mesh.prolongation @ bench.steady.pressure,
@@ -87,6 +87,7 @@ def save_fields(bench: Benchmark, path: str | PathLike[str], spectrum: Spectrum 
         fields[f"mode_{k}_real"] = np.pad(mode.real, in_space)
         fields[f"mode_{k}_imag"] = np.pad(mode.imag, in_space)
     points = np.pad(bench.mesh.points, in_space)
-    mesh = meshio.Mesh(points, [("triangle6", bench.mesh.cells)], point_data=fields)
+    kind = "triangle6" if bench.mesh.dim == 2 else "tetra10"
+    mesh = meshio.Mesh(points, [(kind, bench.mesh.cells)], point_data=fields)
     with replacing(target) as temporary:
         meshio.write(temporary, mesh, file_format=target.suffix[1:].lower())

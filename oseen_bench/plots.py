@@ -14,21 +14,54 @@ if TYPE_CHECKING:
     from oseen_bench.flow.eigenvalues import Spectrum
 
 _WIDTH = 7.0
+_ROUND_A_FACET: dict[int, list[int] | slice] = {3: [0, 2, 1], 6: [0, 3, 1, 4, 2, 5, 0]}
 _QUARTERS = [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
+_EIGHTHS = [
+    *([0, 4, 6, 7], [1, 4, 5, 8], [2, 5, 6, 9], [3, 7, 8, 9]),
+    *([6, 8, 4, 5], [6, 8, 5, 9], [6, 8, 9, 7], [6, 8, 7, 4]),
+]
+# By the number of corners below a plane, the edges that hold the corners of the cut's triangles.
+_CUTS = {
+    1: [[0, 1], [0, 2], [0, 3]],
+    2: [[0, 2], [0, 3], [1, 3], [0, 2], [1, 3], [1, 2]],
+    3: [[0, 3], [1, 3], [2, 3]],
+}
 _MARKS = {"inputs": ("controls", "#e8431f", "^"), "outputs": ("sensors", "white", "o")}
 
 
 def shade(axes: Any, points: np.ndarray, cells: np.ndarray, field: np.ndarray, **style: Any) -> Any:
-    """Draw a field on six-node triangles, to scale."""
-    mesh = Triangulation(points[:, 0], points[:, 1], cells[:, _QUARTERS].reshape(-1, 3))
+    """Draw a field on quadratic cells, to scale; in space, halfway up the z axis."""
+    if points.shape[1] == 3:
+        points, field = _section(points, cells, field)
+        triangles = np.arange(len(points)).reshape(-1, 3)
+    else:
+        triangles = cells[:, _QUARTERS].reshape(-1, 3)
+    mesh = Triangulation(points[:, 0], points[:, 1], triangles)
     axes.set(aspect="equal", xlabel="$x$", ylabel="$y$", xmargin=0, ymargin=0)
     return axes.tripcolor(mesh, field, shading="gouraud", rasterized=True, **style)
+
+
+def _section(
+    points: np.ndarray, cells: np.ndarray, field: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the corners, three by three, of a cut through the middle, and the field there."""
+    height = points[:, 2] - (points[:, 2].min() + points[:, 2].max()) / 2
+    pieces = cells[:, _EIGHTHS].reshape(-1, 4)
+    pieces = np.take_along_axis(pieces, height[pieces].argsort(axis=1), 1)
+    below = (height[pieces] < 0).sum(axis=1)
+    edges = [pieces[below == count][:, cut].reshape(-1, 2) for count, cut in _CUTS.items()]
+    low, high = np.vstack(edges).T
+    part = height[low] / (height[low] - height[high])
+    return (
+        points[low] + part[:, None] * (points[high] - points[low]),
+        field[low] + part * (field[high] - field[low]),
+    )
 
 
 def flow_figure(bench: "Benchmark", spectrum: "Spectrum | None") -> Figure:
     """Draw the steady speed with the controls and sensors and, with a spectrum, the first mode."""
     mesh, count = bench.mesh, 1 if spectrum is None else 2
-    width, height = np.ptp(mesh.points, axis=0)
+    width, height = np.ptp(mesh.points, axis=0)[:2]
     beside = count == 2 and height > 0.8 * width
     rows = 1 if beside else count
     tall = min(0.8 * _WIDTH * height / width, 4.5) * (0.45 if beside else 1)
@@ -66,12 +99,12 @@ def _mark(figure: Figure, axes: Any, bench: "Benchmark") -> None:
             "zorder": 3 + layer,
             "path_effects": edge,
         }
-        for paths in bench.places[side]:
+        for paths in (place[..., :2] for place in bench.places[side]):
             if paths.shape[1] == 1:
                 axes.plot(*paths[:, 0].T, marker, markersize=5, **style)
             else:
-                # A facet lists its middle node last.
-                lines = paths[:, [0, 2, 1]] if paths.shape[1] == 3 else paths
+                # A facet lists its middle nodes last.
+                lines = paths[:, _ROUND_A_FACET.get(paths.shape[1], slice(None))]
                 joined = np.concatenate([lines, np.nan * lines[:, :1]], axis=1).reshape(-1, 2)
                 axes.plot(*joined.T, linewidth=width, **style)
         handles.append(Line2D([], [], linewidth=width, marker=marker, **style))

@@ -17,11 +17,11 @@ def reference_length(case: Case, mesh: Mesh) -> float:
         return case.reference_length
     if mesh.bodies:
         pieces = [piece for name in mesh.bodies for piece in _outlines(mesh, mesh.regions[name])]
-        lengths = [2 * circle[1] if circle else np.nan for circle in map(mesh.circle, pieces)]
+        lengths = [2 * circle.radius if circle else np.nan for circle in map(mesh.circle, pieces)]
         cause = "The body is no circle, or several differ in size."
     else:
         lengths = [
-            mesh.across(piece, "An inlet")[2] for piece in mesh.pieces(mesh.regions["inlet"])
+            mesh.across(piece, "An inlet").width for piece in mesh.pieces(mesh.regions["inlet"])
         ]
         cause = "There is no body, and no one width of an inlet."
     if not lengths or not np.allclose(lengths, lengths[0], rtol=1e-4, atol=0):
@@ -43,6 +43,6 @@ def probe_row(case: Case, site: FlowSite) -> np.ndarray | None:
         return site.pressure_row(front - back)
     if len(mesh.bodies) != 1 or not (circle := mesh.circle(mesh.regions[mesh.bodies[0]])):
         return None
-    reach = circle[1] * np.eye(mesh.dim)[0]
-    first, second = (site.space.weights_at(circle[0] + side * reach) for side in (-1, 1))
+    reach = circle.radius * np.eye(mesh.dim)[0]
+    first, second = (site.space.weights_at(circle.centre + side * reach) for side in (-1, 1))
     return None if first is None or second is None else site.pressure_row(first - second)

@@ -10,7 +10,7 @@ from oseen_bench.case import keys, profiles
 from oseen_bench.case.boundaries import ROLES
 from oseen_bench.case.channel import Channel
 from oseen_bench.case.keys import Parts, Vector, key
-from oseen_bench.case.site import Site, Terms
+from oseen_bench.case.site import Round, Site, Terms
 from reduction.errors import InputError, check_choice, warn
 
 
@@ -20,7 +20,7 @@ class Control:
 
     ==============  =========================================================================
     ``"inflow"``    A `profile` on all inlets, or on those in `boundary`.
-    ``"rotation"``  The surface speed of a circular `body`, anticlockwise.
+    ``"rotation"``  The surface speed of a round `body`, anticlockwise about `direction`.
     ``"slot"``      A `profile` on a `body`, at `angle` with `width` in degrees; or on `boundary`.
     ``"velocity"``  The vector `direction` on `boundary`.
     ``"force"``     `direction` * exp(-r^2 / (2 `radius`^2)) around `centre`.
@@ -114,15 +114,24 @@ class Inflow(Kind):
 
 
 class Rotation(Kind):
-    takes = ("body",)
+    takes = ("body", "direction")
 
     def needs_circle(self, control: Control) -> bool:
         return True
 
     def build(self, control: Control, site: Site) -> Actuation:
-        facets, radial, _ = _round_body(control, site)
-        velocity = profiles.constant(site.mesh, facets, radial[..., ::-1] * [-1, 1])
-        return _on_boundary(site, velocity, False)
+        facets, radial, shape = _round_body(control, site)
+        dim, axis = radial.shape[-1], np.eye(3)[2 if shape.axis is None else shape.axis]
+        if control.direction is not None:
+            given = np.pad(control.direction, (0, 3 - len(control.direction)))
+            if (dim == 2 or shape.axis is not None) and np.cross(given, axis).any():
+                raise InputError(
+                    f"The body of '{control.name}' can turn only about its own axis. Drop "
+                    "'direction'."
+                )
+            axis = given / np.linalg.norm(given)
+        turning = np.cross(axis, np.pad(radial, ((0, 0), (0, 0), (0, 3 - dim))))[..., :dim]
+        return _on_boundary(site, profiles.constant(site.mesh, facets, turning), False)
 
 
 class Slot(Kind):
@@ -149,8 +158,11 @@ class Slot(Kind):
                 raise InputError(f"{what} is not on the body '{control.body}'. Drop 'body'.")
             return _on_boundary(site, profiles.blowing(site.mesh, facets, profile, what), True)
 
-        facets, radial, radius = _round_body(control, site)
-        angle = np.degrees(np.arctan2(radial[..., 1], radial[..., 0]))
+        facets, radial, shape = _round_body(control, site)
+        if shape.axis is None and radial.shape[-1] == 3:
+            raise InputError(f"{what} is on a sphere, where an angle is no place. Give 'boundary'.")
+        turned = radial if shape.axis is None else np.roll(radial, -1 - shape.axis, axis=-1)
+        angle = np.degrees(np.arctan2(turned[..., 1], turned[..., 0]))
         t = ((angle - control.angle + 180) % 360 - 180) / control.width + 0.5
         inside = np.abs(t - 0.5) < 0.5 - 1e-6
         if len(np.unique(site.mesh.facets[facets][inside])) < 3:
@@ -159,7 +171,8 @@ class Slot(Kind):
         velocity = profiles.constant(site.mesh, facets, speeds[..., None] * radial)
         if profiles.speeds(profile, np.zeros(1)).any():
             # The mesh smears a jump at the slot's ends, which changes the flux at first order.
-            velocity *= math.radians(control.width) * radius / abs(site.outflow(velocity))
+            area = math.radians(control.width) * shape.radius * site.mesh.span(facets)
+            velocity *= area / abs(site.outflow(velocity))
         return _on_boundary(site, velocity, True)
 
 
@@ -231,8 +244,8 @@ def _held_facets(control: Control, site: Site) -> np.ndarray:
     return facets
 
 
-def _round_body(control: Control, site: Site) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return the facets of a control's body, the unit radius at their nodes, and its radius."""
+def _round_body(control: Control, site: Site) -> tuple[np.ndarray, np.ndarray, Round]:
+    """Return the facets of a control's body, the unit radius at their nodes, and its shape."""
     mesh, what = site.mesh, f"The control '{control.name}'"
     name = mesh.body(control.body, what)
     if name is None:
@@ -250,4 +263,5 @@ def _round_body(control: Control, site: Site) -> tuple[np.ndarray, np.ndarray, f
             f"{what} needs a circular body, and '{name}' is no circle. On a fixed mesh another "
             "shape can have a slot by its 'boundary', or a control of the kind 'velocity'."
         )
-    return facets, (mesh.points[mesh.facets[facets]] - circle[0]) / circle[1], circle[1]
+    radial = (mesh.points[mesh.facets[facets]] - circle.centre) / circle.radius
+    return facets, radial * (np.arange(radial.shape[-1]) != circle.axis), circle

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oseen_bench.case.site import Geometry
+from oseen_bench.case.site import Geometry, Opening
 
 # On 0 <= t <= 1; all but the last have the mean 1.
 _FORMULAS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -38,6 +38,20 @@ def blowing(mesh: Geometry, facets: np.ndarray, profile: str, what: str) -> np.n
     """Return the boundary velocity with a profile along the inward normal of each piece."""
     values = at_rest(mesh)
     for piece in mesh.pieces(facets):
-        t, inward, _ = mesh.across(piece, what)
-        values[piece] = speeds(profile, t)[..., None] * inward
+        opening = mesh.across(piece, what)
+        values[piece] = _across(opening, profile, what)[..., None] * opening.inward
     return values
+
+
+def _across(opening: Opening, profile: str, what: str) -> np.ndarray:
+    """Return the product of a profile over the directions from wall to wall."""
+    t, factors = opening.coordinates, speeds(profile, opening.coordinates)
+    if profile == "antisymmetric":
+        if opening.weights is not None or not t.size or np.ptp(t[..., 0]) < 1:
+            raise InputError(
+                f"{what} is no rectangle between two walls, so nothing on it is antisymmetric. "
+                "Use two slots of opposite amplitudes."
+            )
+        factors[..., 1:] = speeds("parabolic", t[..., 1:])
+    values = factors.prod(axis=-1)
+    return values if opening.weights is None else values / (opening.weights * values).sum()

@@ -26,6 +26,25 @@ class Terms(NamedTuple):
     """Wraps a number or a vector, so that another value needs no new compilation."""
 
 
+class Round(NamedTuple):
+    """A circle, a sphere, or a cylinder along the coordinate `axis`."""
+
+    centre: np.ndarray
+    radius: float
+    axis: int | None
+
+
+class Opening(NamedTuple):
+    """A connected part of the boundary that fluid is blown through, node by node of its facets."""
+
+    coordinates: np.ndarray
+    """From 0 at one wall to 1 at the opposite one, along each such direction (the last axis)."""
+    inward: np.ndarray
+    width: float
+    weights: np.ndarray | None = None
+    """The nodes' parts of the area, where the one coordinate runs from the rim to 1/2."""
+
+
 class Geometry(Protocol):
     """The tagged mesh."""
 
@@ -59,11 +78,14 @@ class Geometry(Protocol):
     def pieces(self, facets: np.ndarray) -> list[np.ndarray]:
         """Split facets into connected sets."""
 
-    def circle(self, facets: np.ndarray) -> tuple[np.ndarray, float] | None:
-        """Return the centre and the radius, if the facets lie on a circle."""
+    def circle(self, facets: np.ndarray) -> Round | None:
+        """Return the round shape that the facets lie on, if there is one."""
 
-    def across(self, facets: np.ndarray, what: str) -> tuple[np.ndarray, np.ndarray, float]:
-        """Return, on one open piece, a coordinate from 0 to 1, the inward normal and its size."""
+    def span(self, facets: np.ndarray) -> float:
+        """Return the length of a body across the plane of a two-dimensional flow."""
+
+    def across(self, facets: np.ndarray, what: str) -> Opening:
+        """Measure one open piece."""
 
 
 class Site(Protocol):

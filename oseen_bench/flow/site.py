@@ -82,8 +82,7 @@ class FlowSite:
     def force_row(self, body: str, direction: np.ndarray) -> np.ndarray:
         on_body = np.zeros(len(self.mesh.points))
         on_body[self.mesh.facets[self.mesh.regions[body]]] = 1
-        # The area is the reference length times the body's extent along any further axes.
-        span = np.ptp(self.mesh.points[on_body > 0], axis=0)[2:].prod()
+        span = self.mesh.span(self.mesh.regions[body])
         return self.velocity_row(on_body, -2 * direction / (self.speed**2 * self.length * span))
 
     @cached_property

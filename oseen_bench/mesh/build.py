@@ -36,7 +36,7 @@ def build_mesh(case: Case, *, remesh: bool = False) -> Mesh:
                     f"{case.geometry} is a finished mesh, so 'resolution' and 'size' do nothing. "
                     "Give a .geo file to have it refined."
                 )
-        sizes.check_cells(len(raw.cells))
+        sizes.check_cells(len(raw.cells), raw.dim)
     if facets := case.facets or formats.companion(case.geometry):
         raw = formats.read_tags(raw, facets)
     with naming(case.geometry):
@@ -61,8 +61,8 @@ def run_gmsh(case: Case, *, save: Path | None = None) -> RawMesh:
     """Mesh a case's channel or .geo file."""
     if isinstance(case.geometry, Channel):
         return channel.mesh_channel(case, case.geometry, save=save)
-    factor = 1.0 if case.size else sizes.size_factor(case.resolution)
-    return mesh_geometry(case.geometry, factor=factor, size=case.size, save=save)
+    resolution = "paper" if case.size else case.resolution
+    return mesh_geometry(case.geometry, resolution, size=case.size, save=save)
 
 
 def _meshed(case: Case, remesh: bool) -> RawMesh:

@@ -10,7 +10,6 @@ from oseen_bench.mesh.raw import SAME_POINT, RawMesh
 from oseen_bench.mesh.tagged import Mesh, near
 from reduction.errors import InputError
 
-_DIMENSIONS = {3: 2, 6: 2, 4: 3, 10: 3}
 # The Jacobian of a curved cell is looked at on a lattice of this many steps a side.
 _LATTICE = 6
 
@@ -66,12 +65,17 @@ def sewn(mesh: Mesh, loose: np.ndarray) -> Mesh | None:
 def _quadratic_cells(raw: RawMesh) -> tuple[np.ndarray, np.ndarray]:
     """Return the points and positively oriented quadratic cells, on the file's node numbers."""
     points, cells = np.asarray(raw.points, float), np.asarray(raw.cells, np.int64)
-    dim = _DIMENSIONS[cells.shape[1]]
+    dim = raw.dim
     if cells.min() < 0 or cells.max() >= len(points) or not np.isfinite(points).all():
         raise InputError("The mesh is damaged: a cell names a missing or non-finite node.")
     extent = np.ptp(points[np.unique(cells)], axis=0)
     if (extent[dim:] > 1e-10 * extent.max()).any():
-        raise InputError("The mesh is not flat in the x-y plane. Only 2D meshes are supported.")
+        raise InputError(
+            "The mesh is not flat in the x-y plane, and has no tetrahedra. For a 3D flow, mesh the "
+            "volume too (gmsh -3) and put it in a Physical Volume."
+        )
+    if len(extent) < dim:
+        raise InputError("The mesh is damaged: its tetrahedra have points in a plane.")
     points = points[:, :dim]
     # Format 2.2 repeats a cell for each physical surface that holds it.
     cells = cells[np.sort(np.unique(simplex.identify(cells[:, : dim + 1]), return_index=True)[1])]
@@ -89,7 +93,8 @@ def _quadratic_cells(raw: RawMesh) -> tuple[np.ndarray, np.ndarray]:
     volume = np.linalg.det(spans)
     flat = np.abs(volume) <= 1e-12 * np.linalg.norm(spans, axis=2).prod(axis=1)
     if flat.any():
-        raise InputError(f"A cell {near(points[cells[flat][0]])} has no area. Mesh again.")
+        size = "area" if dim == 2 else "volume"
+        raise InputError(f"A cell {near(points[cells[flat][0]])} has no {size}. Mesh again.")
     mirrored = simplex.nodes_of([0, 2, 1, 3][: dim + 1], dim)
     cells = np.where(volume[:, None] > 0, cells, cells[:, mirrored])
     _check_not_inverted(points[cells])

@@ -12,7 +12,7 @@ from oseen_bench.mesh import simplex
 from oseen_bench.mesh.tagged import Mesh
 from oseen_bench.stack import require
 
-_PIECES_A_SIDE = 16
+_PIECES_A_SIDE = {2: 16, 3: 6}
 # A curved cell reaches at most this fraction of its size beyond its nodes.
 _BULGE = 0.1
 
@@ -34,7 +34,7 @@ def clipped_integrals(
     basix, dim = require("basix"), mesh.dim
     nodes = mesh.points[mesh.cells[cells]]
     curved, pieces = simplex.is_curved(nodes), []
-    for chosen, steps in ((~curved, 1), (curved, _PIECES_A_SIDE)):
+    for chosen, steps in ((~curved, 1), (curved, _PIECES_A_SIDE[dim])):
         at = _lattice(dim, steps)
         x = (simplex.basis(at)[0] @ nodes[chosen]).reshape(-1, *at.shape)
         # A corner of a piece holds its place, its reference coordinates and its cell.

@@ -1,7 +1,7 @@
 """A quiet gmsh run, and the mesh that it holds."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,12 @@ from oseen_bench.mesh.raw import RawMesh, tags_in, unsupported
 from oseen_bench.stack import require
 from reduction.errors import InputError
 
-# gmsh's numbers for kinds of element, with the triangles' counts of nodes.
-_LINE, _TRIANGLES = 1, {2: 3, 9: 6}
+# By dimension, gmsh's numbers for the simplices, and where it has each of VTK's nodes.
+_SIMPLICES: dict[int, dict[int, Sequence[int]]] = {
+    1: {1: range(2)},
+    2: {2: range(3), 9: range(6)},
+    3: {4: range(4), 11: (*range(8), 9, 8)},
+}
 
 
 @contextlib.contextmanager
@@ -37,11 +41,11 @@ def running() -> Iterator[Any]:
         gmsh.finalize()
 
 
-def curve_cells(gmsh: Any) -> None:
+def curve_cells(gmsh: Any, dim: int = 2) -> None:
     """Raise the mesh to second order, and untangle thin cells that a curved wall turns over."""
     mesh = gmsh.model.mesh
     mesh.setOrder(2)
-    cells = np.concatenate([[], *mesh.getElements(2)[1]])
+    cells = np.concatenate([[], *mesh.getElements(dim)[1]])
     if len(cells) and mesh.getElementQualities(cells, "minSJ").min() <= 0:
         mesh.optimize("HighOrder")
 
@@ -53,12 +57,13 @@ def save(gmsh: Any, path: Path) -> None:
     gmsh.write(str(path))
 
 
-def extract(gmsh: Any) -> RawMesh:
-    """Return the triangles and the physical curves of the current model."""
+def extract(gmsh: Any, dim: int = 2) -> RawMesh:
+    """Return the cells, of at least this dimension, and the physical groups of their facets."""
     mesh = gmsh.model.mesh
-    kinds = [*mesh.getElementTypes(3), *mesh.getElementTypes(2)]
-    if len(kinds) > 1 or (kinds and kinds[0] not in _TRIANGLES):
-        odd = next((kind for kind in kinds if kind not in _TRIANGLES), kinds[0])
+    dim = 3 if len(mesh.getElementTypes(3)) else dim
+    kinds, known = list(mesh.getElementTypes(dim)), _SIMPLICES[dim]
+    if len(kinds) > 1 or (kinds and kinds[0] not in known):
+        odd = next((kind for kind in kinds if kind not in known), kinds[0])
         raise unsupported(mesh.getElementProperties(odd)[0])
     numbers, coordinates, _ = mesh.getNodes()
     order = np.argsort(numbers)
@@ -67,19 +72,19 @@ def extract(gmsh: Any) -> RawMesh:
         return np.searchsorted(numbers[order], nodes).reshape(-1, width)
 
     tags: dict[Tag, np.ndarray] = {}
-    for _, number in gmsh.model.getPhysicalGroups(1):
+    for _, number in gmsh.model.getPhysicalGroups(dim - 1):
         found = [
-            elements(nodes, len(nodes) // len(members))[:, :2]
-            for entity in gmsh.model.getEntitiesForPhysicalGroup(1, number)
-            for _, members, nodes in zip(*mesh.getElements(1, entity), strict=True)
+            elements(nodes, len(nodes) // len(members))[:, :dim]
+            for entity in gmsh.model.getEntitiesForPhysicalGroup(dim - 1, number)
+            for _, members, nodes in zip(*mesh.getElements(dim - 1, entity), strict=True)
         ]
         if found:
-            tags[gmsh.model.getPhysicalName(1, number) or number] = np.vstack(found)
+            tags[gmsh.model.getPhysicalName(dim - 1, number) or number] = np.vstack(found)
             tags[number] = np.vstack(found)
-    if not tags and len((lines := mesh.getElementsByType(_LINE))[0]):
-        tags = tags_in(elements(lines[1], 2), _element_fields(gmsh, lines[0]))
-    kind = kinds[0] if kinds else min(_TRIANGLES)
-    cells = elements(mesh.getElementsByType(kind)[1], _TRIANGLES[kind])
+    if not tags and len((facets := mesh.getElementsByType(min(_SIMPLICES[dim - 1])))[0]):
+        tags = tags_in(elements(facets[1], dim), _element_fields(gmsh, facets[0]))
+    kind = kinds[0] if kinds else min(known)
+    cells = elements(mesh.getElementsByType(kind)[1], len(known[kind]))[:, list(known[kind])]
     return RawMesh(coordinates.reshape(-1, 3)[order], cells, tags)
 
 

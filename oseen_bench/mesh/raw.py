@@ -17,12 +17,17 @@ class RawMesh:
     """Points, cells of first or second order, and the corners of the facets under each tag.
 
     A tag that has a name stands in `tags` under both its name and its number. A file that holds
-    only tags has no cells.
+    only tags has no cells; its reader has to be told the dimension of the mesh that they are on.
     """
 
     points: np.ndarray
     cells: np.ndarray
     tags: Mapping[Tag, np.ndarray]
+
+    @property
+    def dim(self) -> int:
+        """The dimension of the cells."""
+        return 3 if self.cells.shape[1] in (4, 10) else 2
 
     def with_tags_of(self, other: "RawMesh") -> "RawMesh":
         """Take the tags from a file with points of its own, which may be numbered otherwise."""
@@ -66,6 +71,6 @@ def tags_in(facets: np.ndarray, fields: dict[str, np.ndarray]) -> dict[Tag, np.n
 def unsupported(kind: str) -> InputError:
     """Return the refusal of a kind of cell."""
     return InputError(
-        f"Cells of the kind '{kind}' are not supported. Use a 2D mesh of triangles, all with "
-        "3 nodes or all with 6."
+        f"Cells of the kind '{kind}' are not supported. Use triangles, all with 3 nodes or all "
+        "with 6, or tetrahedra, all with 4 or all with 10."
     )

@@ -30,10 +30,12 @@ def tag_mesh(raw: RawMesh, case: Case) -> Mesh:
             repr(t) for t, f in mesh.tags.items() if f is not None and np.isin(f, loose).any()
         ]
         remedy = (
-            f"Give the curve {' or '.join(unused)}" if unused else "Give them, by a tag or box,"
+            f"Give the {mesh.part_name} {' or '.join(unused)}"
+            if unused
+            else "Give them, by a tag or box,"
         )
         raise InputError(
-            f"{len(loose)} boundary edges are untagged, the first "
+            f"{len(loose)} boundary {'edges' if mesh.dim == 2 else 'faces'} are untagged, the first "
             f"{near(mesh.points[mesh.facets[loose[0]]])}. {remedy} a role under [boundaries]. "
             f"{seam if pieces > 1 else ''}".rstrip()
         )
@@ -65,7 +67,7 @@ def _owners(mesh: Mesh, case: Case) -> np.ndarray:
         if len(taken := facets[owner[facets] != _NONE]):
             raise InputError(
                 f"The tags of {titles[owner[taken[0]]]} and {titles[k]} overlap "
-                f"{near(mesh.points[mesh.facets[taken[0]]])}. Give each boundary edge one role."
+                f"{near(mesh.points[mesh.facets[taken[0]]])}. Give each facet one role."
             )
         owner[facets] = k
 

@@ -10,7 +10,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from oseen_bench.case.keys import Box, Part, Parts, Tag, Vector, listed
-from oseen_bench.mesh import simplex
+from oseen_bench.case.site import Opening, Round
+from oseen_bench.mesh import shapes, simplex
 from oseen_bench.mesh.raw import SAME_POINT
 from reduction.arrays import Sparse
 from reduction.errors import InputError, suggestion
@@ -60,6 +61,11 @@ class Mesh:
     def dim(self) -> int:
         """The dimension of space."""
         return self.points.shape[1]
+
+    @property
+    def part_name(self) -> str:
+        """What gmsh calls a part of the boundary."""
+        return "curve" if self.dim == 2 else "surface"
 
     @cached_property
     def n_corners(self) -> int:
@@ -113,13 +119,16 @@ class Mesh:
         known: dict[Tag, np.ndarray | None] = {n: f for n, f in self.regions.items() if len(f)}
         known |= {tag: facets for tag, facets in self.tags.items() if tag not in self.bodies}
         if part not in known:
+            ends = [", ".join(f"{axis}{k}" for axis in "xyz"[: self.dim]) for k in (0, 1)]
             raise InputError(
-                f"The mesh has no physical curve {part!r} for {what}. It has: "
+                f"The mesh has no physical {self.part_name} {part!r} for {what}. It has: "
                 f"{', '.join(map(repr, self.tags)) or 'none'}. Name the right one in the case "
-                "file, or choose the part by { box = [[x0, y0], [x1, y1]] }."
+                f"file, or choose the part by {{ box = [[{ends[0]}], [{ends[1]}]] }}."
             )
         if (facets := known[part]) is None or not len(facets):
-            raise InputError(f"The curve {part!r} for {what} is not all on the boundary.")
+            raise InputError(
+                f"The {self.part_name} {part!r} for {what} is not all on the boundary."
+            )
         return facets
 
     def _inside(self, box: Box, what: str) -> np.ndarray:
@@ -152,33 +161,19 @@ class Mesh:
         labels = components(self.facets[facets]) if len(facets) else facets
         return [facets[labels == label] for label in np.unique(labels)]
 
-    def circle(self, facets: np.ndarray) -> tuple[np.ndarray, float] | None:
-        corners = self.points[np.unique(self.facets[facets, : self.dim])]
-        # Any three points, and those of a square, lie on a circle.
-        if len(corners) < 6:
-            return None
-        offset = corners.mean(axis=0)
-        local = corners - offset
-        design = np.column_stack([2 * local, np.ones(len(local))])
-        centre = np.linalg.lstsq(design, (local**2).sum(axis=1))[0][:-1]
-        radii = np.linalg.norm(local - centre, axis=1)
-        return (
-            None if np.ptp(radii) > 1e-4 * radii.mean() else (centre + offset, float(radii.mean()))
-        )
+    def circle(self, facets: np.ndarray) -> Round | None:
+        return shapes.round_shape(self, facets)
 
-    def across(self, facets: np.ndarray, what: str) -> tuple[np.ndarray, np.ndarray, float]:
-        edges = self.facets[facets]
-        following = {start: (middle, end) for start, end, middle in edges.tolist()}
-        starts = set(following) - set(edges[:, 1].tolist())
-        chain = list(starts)[:1]
-        while chain and chain[-1] in following and len(chain) <= 2 * len(edges):
-            chain += following[chain[-1]]
-        if len(starts) != 1 or len(chain) != 2 * len(edges) + 1:
-            raise InputError(f"{what} must be an open curve, with two ends. Tag it as one.")
-        arc = np.cumsum([0, *np.hypot(*np.diff(self.points[chain], axis=0).T)])
-        tangent = np.gradient(self.points[chain], arc, axis=0)
-        inward = tangent[:, ::-1] * [-1, 1] / np.hypot(*tangent.T)[:, None]
-        order = np.argsort(chain)
-        at = order[np.searchsorted(chain, edges, sorter=order)]
-        # A left inlet runs downwards, so this makes the coordinate grow with y there.
-        return 1 - arc[at] / arc[-1], inward[at], float(arc[-1])
+    def span(self, facets: np.ndarray) -> float:
+        """Return 1 in the plane; in space a cylinder's length, or else the extent along z."""
+        if self.dim == 2:
+            return 1.0
+        shape = self.circle(facets)
+        axis = 2 if shape is None or shape.axis is None else shape.axis
+        extent = np.ptp(self.points[self.facets[facets]], axis=(0, 1))
+        # A plate in the x-y plane has its span along y.
+        return float(extent[axis] if extent[axis] > SAME_POINT * extent.max() else extent[1])
+
+    def across(self, facets: np.ndarray, what: str) -> Opening:
+        measure = shapes.curve_opening if self.dim == 2 else shapes.surface_opening
+        return measure(self, facets, what)

@@ -17,7 +17,10 @@ def read_mesh(path: Path) -> RawMesh:
     """Read a mesh, with the tags that it holds."""
     raw = _read(path)
     if not len(raw.cells):
-        raise InputError("The mesh has no triangles. In gmsh, put them in a Physical Surface.")
+        raise InputError(
+            "The mesh has no triangles or tetrahedra. In gmsh, put them in a Physical Surface or "
+            "Volume."
+        )
     return raw
 
 
@@ -26,9 +29,9 @@ def read_tags(raw: RawMesh, path: Path) -> RawMesh:
     with naming(path):
         check_readable(path)
         if _DOLFIN_XML.search(path.name):
-            tagged = replace(raw, tags=dolfin_xml.read_tags(path, raw.cells))
+            tagged = replace(raw, tags=dolfin_xml.read_tags(path, raw))
         else:
-            tagged = raw.with_tags_of(_read(path))
+            tagged = raw.with_tags_of(_read(path, raw.dim))
         if not tagged.tags:
             raise InputError("The file holds no tags on facets.")
         return tagged
@@ -48,12 +51,12 @@ def check_plain_text(head: bytes) -> None:
         raise InputError("Its lines end in a bare carriage return. Save it with LF or CRLF.")
 
 
-def _read(path: Path) -> RawMesh:
+def _read(path: Path, dim: int = 2) -> RawMesh:
     check_readable(path)
     if _DOLFIN_XML.search(path.name):
         return dolfin_xml.read(path)
     if path.suffix.lower() in (".xdmf", ".xmf"):
-        return xdmf.read(path)
+        return xdmf.read(path, dim)
     # Several programs use the suffix .msh, and gmsh would run a stranger's file as a script.
     with path.open("rb") as file:
         head = file.read(256)
@@ -62,5 +65,5 @@ def _read(path: Path) -> RawMesh:
             return freefem.read(path)
         check_plain_text(head)
     if msh.recognises(head):
-        return msh.read(path)
-    return other.read(path)
+        return msh.read(path, dim)
+    return other.read(path, dim)

@@ -13,8 +13,7 @@ from reduction.errors import InputError
 from reduction.io.files import parsing
 
 _KIND = "a DOLFIN XML file"
-# With a cell's vertices in increasing order, its side k lies opposite the vertex k.
-_SIDES = np.array([[1, 2], [0, 2], [0, 1]])
+_CELLS = {"triangle": 2, "tetrahedron": 3}
 
 
 def read(path: Path) -> RawMesh:
@@ -23,26 +22,34 @@ def read(path: Path) -> RawMesh:
         mesh = _root(path).find("mesh")
         if mesh is None:
             raise InputError("The file holds no mesh. Name a file of tags as 'facets'.")
-        if mesh.get("celltype") != "triangle":
-            raise unsupported(mesh.get("celltype", "").capitalize())
+        if (kind := mesh.get("celltype", "")) not in _CELLS:
+            raise unsupported(kind.capitalize())
         points = _in_order(mesh, "vertices/vertex", *"xyz"[: int(mesh.attrib["dim"])])
-        cells = _in_order(mesh, "cells/triangle", "v0", "v1", "v2").astype(np.int64)
-        return RawMesh(points, cells, _collections(mesh, cells))
+        corners = [f"v{k}" for k in range(_CELLS[kind] + 1)]
+        cells = _in_order(mesh, f"cells/{kind}", *corners).astype(np.int64)
+        return RawMesh(points, cells, _collections(mesh, _sides(cells)))
 
 
-def read_tags(path: Path, cells: np.ndarray) -> dict[Tag, np.ndarray]:
-    """Read a mesh function or a value collection on the facets of `cells`."""
+def _sides(corners: np.ndarray) -> np.ndarray:
+    """Return each cell's sides. With its vertices in order, side k lies opposite vertex k."""
+    ordered = np.sort(corners)
+    return np.stack([np.delete(ordered, k, 1) for k in range(corners.shape[1])], axis=1)
+
+
+def read_tags(path: Path, mesh: RawMesh) -> dict[Tag, np.ndarray]:
+    """Read a mesh function or a value collection on the facets of a mesh."""
+    sides, on_facets = _sides(mesh.cells[:, : mesh.dim + 1]), f"[@dim='{mesh.dim - 1}']"
     with parsing(_KIND):
         root = _root(path)
-        function = root.find("mesh_function[@dim='1']")
+        function = root.find(f"mesh_function{on_facets}")
         if function is None or function.find("entity") is None:
             # A whole function lists each side of each cell.
-            for whole in root.iterfind("mesh_function/mesh_value_collection[@dim='1']"):
-                _check_count(len(whole), _SIDES.shape[0] * len(cells), "sides of cells")
-            return _collections(root, cells)
+            for whole in root.iterfind(f"mesh_function/mesh_value_collection{on_facets}"):
+                _check_count(len(whole), sides[..., 0].size, "sides of cells")
+            return _collections(root, sides)
         numbers = _in_order(function, "entity", "value")
         # DOLFIN numbers the facets in the order of their sorted vertices.
-        facets = np.unique(np.sort(cells[:, :3])[:, _SIDES].reshape(-1, 2), axis=0)
+        facets = np.unique(sides.reshape(-1, mesh.dim), axis=0)
         _check_count(len(numbers), len(facets), "facets")
         return by_number(facets, numbers)
 
@@ -72,10 +79,10 @@ def _in_order(parent: ElementTree.Element, rows: str, *columns: str) -> np.ndarr
     return table[:, 1:]
 
 
-def _collections(parent: ElementTree.Element, cells: np.ndarray) -> dict[Tag, np.ndarray]:
-    rows = ".//mesh_value_collection[@dim='1']/value"
+def _collections(parent: ElementTree.Element, sides: np.ndarray) -> dict[Tag, np.ndarray]:
+    rows = f".//mesh_value_collection[@dim='{sides.shape[-1] - 1}']/value"
     table = _table(parent, rows, "cell_index", "local_entity", "value")
     cell, side = table[:, :2].astype(np.int64).T
-    if len(cell) and not 0 <= cell.min() <= cell.max() < len(cells):
+    if len(cell) and not 0 <= cell.min() <= cell.max() < len(sides):
         raise InputError("It names cells that the mesh lacks. Give the two files of one mesh.")
-    return by_number(np.take_along_axis(np.sort(cells[cell, :3]), _SIDES[side], 1), table[:, 2])
+    return by_number(sides[cell, side], table[:, 2])

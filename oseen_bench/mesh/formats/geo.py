@@ -10,12 +10,12 @@ import os
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from oseen_bench.mesh import gmsh_tools, sizes
+from oseen_bench.mesh import gmsh_tools, simplex, sizes
 from oseen_bench.mesh.formats import check_plain_text, read_mesh
 from oseen_bench.mesh.raw import RawMesh
 from oseen_bench.stack import require
@@ -28,32 +28,30 @@ _SECONDS_BEFORE_ESTIMATE = 1.5
 _SECONDS_FOR_A_TRIAL = 30
 # Enough cells for their number to follow the cell size, and few enough to make at once.
 _TRIAL_CELLS = 10_000
-# Halving the sizes should give four times the cells; below this gain the file fixes them.
+# Halving the sizes should give four or eight times the cells; below this gain the file fixes them.
 _LEAST_GAIN = 1.3
 # The solve needs some twenty times the memory that meshing does.
 _SHARE_OF_MEMORY = 0.1
-_REFUSED = 2
+_REFUSED, _HAS_VOLUMES = 2, 3
+
+
+class _HasVolumes(Exception):
+    """A file that was run as a plane geometry is none."""
 
 
 def mesh_geometry(
-    path: Path, *, factor: float = 1.0, size: float | None = None, save: Path | None = None
+    path: Path, resolution: str, *, size: float | None = None, save: Path | None = None
 ) -> RawMesh:
-    """Mesh as ``gmsh -2`` would, with the file's sizes times `factor` and at most `size`."""
+    """Mesh as gmsh would, with the file's sizes scaled to a resolution and at most `size`."""
     check_readable(path, limits.TEXT_BYTES)
     check_plain_text(path.read_bytes())
     require("gmsh")
     with tempfile.TemporaryDirectory() as folder:
         job = _Job(path, size, save or Path(folder, "mesh.msh"))
-        doubled = job.trial(2 * factor) if factor != 1 and size is None else 0
-        raw = job.checked(factor)
-        if doubled and len(raw.cells) < _LEAST_GAIN * doubled:
-            if factor < 1:
-                return job.checked(1.0, splits=round(-math.log2(factor)))
-            warn(f"{path} fixes its number of cells, so a coarser resolution changes little.")
-        corners = raw.points[raw.cells[:, :3]]
-        if size and np.linalg.norm(corners - np.roll(corners, 1, 1), axis=2).max() > 2 * size:
-            warn(f"{path} fixes cells larger than 'size'. Change them in that file.")
-        return raw
+        try:
+            return job.at(resolution)
+        except _HasVolumes:
+            return replace(job, dim=3).at(resolution)
 
 
 @dataclass(frozen=True)
@@ -61,10 +59,25 @@ class _Job:
     path: Path
     size: float | None
     out: Path
+    dim: int = 2
+
+    def at(self, resolution: str) -> RawMesh:
+        """Return the mesh of a resolution, by splitting cells if the file fixes their number."""
+        factor = sizes.size_factor(resolution, self.dim)
+        doubled = self.trial(2 * factor) if factor != 1 else 0
+        raw = self.checked(factor)
+        if doubled and len(raw.cells) < _LEAST_GAIN * doubled:
+            if factor < 1:
+                return self.checked(1.0, splits=round(-math.log2(factor)))
+            warn(f"{self.path} fixes its number of cells, so a coarser resolution changes little.")
+        ends = raw.points[raw.cells[:, simplex.edges(self.dim)]]
+        if self.size and np.linalg.norm(np.diff(ends, axis=2), axis=3).max() > self.dim * self.size:
+            warn(f"{self.path} fixes cells larger than 'size'. Change them in that file.")
+        return raw
 
     def run(self, factor: float, splits: int = 0, seconds: float | None = None) -> RawMesh:
         self.out.unlink(missing_ok=True)
-        arguments = self.path.absolute(), self.out, factor, self.size or 0, splits
+        arguments = self.path.absolute(), self.out, factor, self.size or 0, splits, self.dim
         done = subprocess.run(
             [sys.executable, "-P", "-m", __name__, *map(str, arguments)],
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"},
@@ -76,10 +89,12 @@ class _Job:
         )
         if done.returncode == _REFUSED:
             raise InputError(done.stderr.strip().splitlines()[-1])
+        if done.returncode == _HAS_VOLUMES:
+            raise _HasVolumes
         if done.returncode:
             raise InputError(
                 f"gmsh crashed or ran out of memory (status {done.returncode}). Check the cell "
-                "sizes, and that 'gmsh -2' can mesh the file."
+                f"sizes, and that 'gmsh -{self.dim}' can mesh the file."
             )
         if not self.out.exists():
             raise InputError("gmsh ended before it had made a mesh. Remove 'Exit' from the file.")
@@ -98,31 +113,31 @@ class _Job:
         """Run, unless coarser runs show that the mesh would be too large."""
         with contextlib.suppress(subprocess.TimeoutExpired):
             return self.run(factor, splits, _SECONDS_BEFORE_ESTIMATE)
-        sizes.check_cells(4**splits * self._estimate(factor))
+        sizes.check_cells(2 ** (self.dim * splits) * self._estimate(factor), self.dim)
         return self.run(factor, splits)
 
     def _estimate(self, factor: float) -> float:
         """Refine from sizes that are too large in any unit, and extrapolate the last step."""
         excess, cells = 1e12, 0
-        while excess > (step := max(3, math.sqrt(_TRIAL_CELLS / max(cells, 1)))):
+        while excess > (step := max(3, (_TRIAL_CELLS / max(cells, 1)) ** (1 / self.dim))):
             before, excess = cells, excess / step
             if (found := self.trial(factor * excess)) is None:
                 break
             cells = found
             if cells > _TRIAL_CELLS / 2 and cells > _LEAST_GAIN * before > 0:
                 # Cells in a layer grow with the first power, and fixed ones not at all.
-                return cells * excess ** min(2, math.log(cells / before, step))
+                return cells * excess ** min(self.dim, math.log(cells / before, step))
         return cells
 
 
-def _mesh_here(path: str, out: Path, factor: float, size: float, splits: int) -> None:
+def _mesh_here(path: str, out: Path, factor: float, size: float, splits: int, dim: int) -> None:
     with gmsh_tools.running() as gmsh:
         option, model = gmsh.option, gmsh.model
         # Set before the file as well as after it, since the file may call Mesh itself.
         option.setNumber("Mesh.MeshSizeFactor", factor)
         gmsh.merge(path)
-        if model.getEntities(3):
-            raise InputError("The geometry has volumes. Only 2D flows are supported.")
+        if dim == 2 and model.getEntities(3):
+            sys.exit(_HAS_VOLUMES)
         if (own := option.getNumber("Mesh.MeshSizeFactor")) != factor:
             option.setNumber("Mesh.MeshSizeFactor", own * factor)
         if size:
@@ -130,24 +145,24 @@ def _mesh_here(path: str, out: Path, factor: float, size: float, splits: int) ->
             # A mesh that the file has merged from elsewhere could not be made again.
             if not any("Discrete" in model.getType(*entity) for entity in model.getEntities(2)):
                 model.mesh.clear()
-        model.mesh.generate(2)
+        model.mesh.generate(dim)
         for _ in range(splits):
             model.mesh.refine()
-        gmsh_tools.curve_cells(gmsh)
-        if not model.getPhysicalGroups(2):
-            model.addPhysicalGroup(2, [tag for _, tag in model.getEntities(2)])
+        gmsh_tools.curve_cells(gmsh, dim)
+        if not model.getPhysicalGroups(dim):
+            model.addPhysicalGroup(dim, [tag for _, tag in model.getEntities(dim)])
         gmsh_tools.save(gmsh, out)
 
 
 if __name__ == "__main__":
-    path, out, factor, size, splits = sys.argv[1:]
+    path, out, factor, size, splits, dim = sys.argv[1:]
     with contextlib.suppress(ImportError, OSError, ValueError):
         import resource
 
         allowed = int(2**30 + _SHARE_OF_MEMORY * limits.memory())
         resource.setrlimit(resource.RLIMIT_DATA, (allowed, allowed))
     try:
-        _mesh_here(path, Path(out), float(factor), float(size), int(splits))
+        _mesh_here(path, Path(out), float(factor), float(size), int(splits), int(dim))
     except InputError as error:
         print(" ".join(str(error).split()), file=sys.stderr)
         sys.exit(_REFUSED)

@@ -17,8 +17,8 @@ def recognises(head: bytes) -> bool:
     return head.removeprefix(codecs.BOM_UTF8).startswith(b"$MeshFormat")
 
 
-def read(path: Path) -> RawMesh:
-    """Read the triangles and the physical curves."""
+def read(path: Path, dim: int) -> RawMesh:
+    """Read the cells, of at least this dimension, and the physical groups of their facets."""
     # gmsh runs FILE.opt as a script if it finds one, so it only ever sees a lone copy.
     with tempfile.TemporaryDirectory() as folder, path.open("rb") as file:
         head = file.read(256)
@@ -33,7 +33,7 @@ def read(path: Path) -> RawMesh:
         # puts all elements in one entity. Only gmsh knows the format's rarer sections.
         if head.split()[1].startswith(b"2"):
             with contextlib.suppress(other.UnreadableError):
-                return other.read(copy, "gmsh")
+                return other.read(copy, dim, "gmsh")
         with gmsh_tools.running() as gmsh:
             gmsh.merge(str(copy))
-            return gmsh_tools.extract(gmsh)
+            return gmsh_tools.extract(gmsh, dim)

@@ -11,13 +11,15 @@ from oseen_bench.mesh.raw import RawMesh, tags_in, unsupported
 from oseen_bench.stack import require
 from reduction.errors import InputError
 
+_SIMPLICES = {2: ("triangle", "triangle6"), 3: ("tetra", "tetra10")}
+
 
 class UnreadableError(InputError):
     """meshio could not parse the file."""
 
 
-def read(path: Path, file_format: str | None = None) -> RawMesh:
-    """Read the triangles, with tags from the lines' whole-number field or from cell sets."""
+def read(path: Path, dim: int, file_format: str | None = None) -> RawMesh:
+    """Read the cells, of at least this dimension, with tags from their facets' field or sets."""
     meshio = require("meshio")
     chatter = io.StringIO()
     try:
@@ -27,27 +29,28 @@ def read(path: Path, file_format: str | None = None) -> RawMesh:
     except (Exception, SystemExit) as error:
         cause = " ".join((chatter.getvalue() or str(error)).split())
         raise UnreadableError(f"meshio cannot read this as a mesh: {cause}") from None
-    blocks = sorted((block for block in mesh.cells if block.dim >= 2), key=lambda b: -b.dim)
+    dim = max([dim, *(block.dim for block in mesh.cells)])
+    blocks = [block for block in mesh.cells if block.dim == dim]
     for block in blocks:
-        if block.type not in ("triangle", "triangle6"):
+        if block.type not in _SIMPLICES[dim]:
             raise unsupported(block.type.replace("quad", "Quadrilateral ").strip())
     if len({block.type for block in blocks}) > 1:
-        raise unsupported("triangle mixed with triangle6")
+        raise unsupported(" mixed with ".join(_SIMPLICES[dim]))
 
-    lines = {k: block.data[:, :2] for k, block in enumerate(mesh.cells) if block.dim == 1}
+    facets = {k: block.data[:, :dim] for k, block in enumerate(mesh.cells) if block.dim == dim - 1}
     tags: dict[Tag, np.ndarray] = {}
-    if lines:
-        fields = {name: [data[k] for k in lines] for name, data in mesh.cell_data.items()}
+    if facets:
+        fields = {name: [data[k] for k in facets] for name, data in mesh.cell_data.items()}
         joined = {name: np.concatenate(data) for name, data in fields.items()}
-        tags = tags_in(np.vstack(list(lines.values())), joined)
+        tags = tags_in(np.vstack(list(facets.values())), joined)
     for name, entry in mesh.field_data.items():
-        if np.shape(entry) == (2,) and entry[1] == 1 and int(entry[0]) in tags:
+        if np.shape(entry) == (2,) and entry[1] == dim - 1 and int(entry[0]) in tags:
             tags[name] = tags[int(entry[0])]
     for name, members in mesh.cell_sets.items():
         if name.startswith("gmsh:"):
             continue
-        used = [k for k in lines if members[k] is not None and len(members[k])]
+        used = [k for k in facets if members[k] is not None and len(members[k])]
         if used:
-            tags[name] = np.vstack([lines[k][members[k]] for k in used])
-    cells = np.vstack([block.data for block in blocks] or [np.zeros((0, 3), int)])
+            tags[name] = np.vstack([facets[k][members[k]] for k in used])
+    cells = np.vstack([block.data for block in blocks] or [np.zeros((0, dim + 1), int)])
     return RawMesh(mesh.points, cells, tags)

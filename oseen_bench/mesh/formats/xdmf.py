@@ -12,30 +12,40 @@ from reduction import limits
 from reduction.errors import InputError
 from reduction.io.files import parsing
 
-_TRIANGLES = {"triangle": 3, "triangle_6": 6, "tri_6": 6}
-_LINES = {"polyline": 2, "edge_3": 3}
+# The dimension and the number of nodes of each kind of simplex.
+_SIMPLICES = {
+    "polyvertex": (0, 1),
+    "polyline": (1, 2),
+    "edge_3": (1, 3),
+    "triangle": (2, 3),
+    **dict.fromkeys(("triangle_6", "tri_6"), (2, 6)),
+    "tetrahedron": (3, 4),
+    **dict.fromkeys(("tetrahedron_10", "tet_10"), (3, 10)),
+}
 
 
-def read(path: Path) -> RawMesh:
-    """Read the first grid of triangles, with the tags of all grids of lines."""
+def read(path: Path, dim: int) -> RawMesh:
+    """Read the first grid of cells, of at least this dimension, with all grids of facet tags."""
     with parsing("an XDMF mesh"):
         root = ElementTree.parse(path).getroot()
         grids = [(grid, _kind(grid)) for grid in root.iterfind(".//Grid[Topology]")]
         binary = root.find(".//DataItem[@Format='Binary']") is not None
         if binary or any(kind.lower() == "mixed" for _, kind in grids):
-            return other.read(path)
+            return other.read(path, dim)
         for _, kind in grids:
-            if kind.lower() not in {*_TRIANGLES, *_LINES, "polyvertex"}:
+            if kind.lower() not in _SIMPLICES:
                 raise unsupported(kind)
-        surfaces = [grid for grid, kind in grids if kind.lower() in _TRIANGLES]
-        points = _points([*surfaces, *(grid for grid, _ in grids)][0], path)
+        dimensions = {grid: _SIMPLICES[kind.lower()][0] for grid, kind in grids}
+        dim = max(dim, *dimensions.values())
+        meshes = [grid for grid in dimensions if dimensions[grid] == dim]
+        points = _points([*meshes, *dimensions][0], path)
         if points is None:
             raise InputError("The file holds no points. Write the mesh into it as well.")
-        cells = _topology(surfaces[0], path) if surfaces else np.zeros((0, 3), int)
+        cells = _topology(meshes[0], path) if meshes else np.zeros((0, dim + 1), int)
         tags: dict[Tag, np.ndarray] = {}
-        for grid in (grid for grid, kind in grids if kind.lower() in _LINES):
-            found, own = _tags(grid, path), _points(grid, path)
-            if own is not None and surfaces:
+        for grid in (grid for grid in dimensions if dimensions[grid] == dim - 1):
+            found, own = _tags(grid, path, dim), _points(grid, path)
+            if own is not None and meshes:
                 found = dict(
                     RawMesh(points, cells, {}).with_tags_of(RawMesh(own, cells[:0], found)).tags
                 )
@@ -54,7 +64,7 @@ def _kind(grid: ElementTree.Element) -> str:
 
 
 def _topology(grid: ElementTree.Element, path: Path) -> np.ndarray:
-    width = (_TRIANGLES | _LINES)[_kind(grid).lower()]
+    width = _SIMPLICES[_kind(grid).lower()][1]
     values = _values(grid.findall("Topology/DataItem")[0], path).astype(np.int64)
     return values if values.ndim == 2 else values.reshape(-1, width)
 
@@ -69,12 +79,12 @@ def _points(grid: ElementTree.Element, path: Path) -> np.ndarray | None:
     return _values(item, path).reshape(-1, {"XY": 2, "XYZ": 3}[axes.upper()])
 
 
-def _tags(grid: ElementTree.Element, path: Path) -> dict[Tag, np.ndarray]:
+def _tags(grid: ElementTree.Element, path: Path, dim: int) -> dict[Tag, np.ndarray]:
     fields = {
         field.get("Name", ""): _values(field.findall("DataItem")[0], path)
         for field in grid.iterfind("Attribute[@Center='Cell']")
     }
-    return tags_in(_topology(grid, path)[:, :2], fields)
+    return tags_in(_topology(grid, path)[:, :dim], fields)
 
 
 def _values(item: ElementTree.Element, path: Path) -> np.ndarray:
