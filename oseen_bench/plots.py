@@ -31,14 +31,14 @@ _MARKS = {"inputs": ("controls", "#e8431f", "^"), "outputs": ("sensors", "white"
 
 def shade(axes: Any, points: np.ndarray, cells: np.ndarray, field: np.ndarray, **style: Any) -> Any:
     """Draw a field on quadratic cells, to scale; in space, halfway up the z axis."""
+    triangles, shading = cells[:, _QUARTERS].reshape(-1, 3), "gouraud"
     if points.shape[1] == 3:
         points, field = _section(points, cells, field)
-        triangles = np.arange(len(points)).reshape(-1, 3)
-    else:
-        triangles = cells[:, _QUARTERS].reshape(-1, 3)
+        # A cut has slivers, on which interpolated colours overshoot.
+        triangles, shading = np.arange(len(points)).reshape(-1, 3), "flat"
     mesh = Triangulation(points[:, 0], points[:, 1], triangles)
     axes.set(aspect="equal", xlabel="$x$", ylabel="$y$", xmargin=0, ymargin=0)
-    return axes.tripcolor(mesh, field, shading="gouraud", rasterized=True, **style)
+    return axes.tripcolor(mesh, field, shading=shading, rasterized=True, **style)
 
 
 def _section(
