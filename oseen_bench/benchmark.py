@@ -125,7 +125,7 @@ class Benchmark:
         if count < 1:
             raise InputError(f"Ask for at least one eigenvalue, not {count}.")
         scales = flow_scales(self.mesh, self.steady.velocity, self.nu)
-        comm = parallel.world() if comm is None else comm
+        comm = parallel.world(comm)
         with parallel.one_thread():
             return find_spectrum(self.blocks, self.mesh.dim, scales, count, comm, report)
 
@@ -188,7 +188,7 @@ def generate(
     report
         Called with the name of each stage.
     """
-    comm = parallel.world() if comm is None else comm
+    comm = parallel.world(comm)
     with parallel.together(comm):
         flow = _with_overrides(case, resolution, reynolds, mesh)
         flow = flow if facets is None else replace(flow, facets=Path(facets))

@@ -22,6 +22,11 @@ def memory() -> int:
     # A container or a batch job may have less than the machine.
     with contextlib.suppress(OSError, ValueError):
         total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with contextlib.suppress(ImportError):
+        import resource
+
+        allowed = (resource.getrlimit(k)[0] for k in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        total = min([total, *(limit for limit in allowed if limit != resource.RLIM_INFINITY)])
     return total
 
 

@@ -16,6 +16,7 @@ T = TypeVar("T")
 
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK")
+_LOCAL_VARIABLES = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE")
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _SHARED = "_raised_on_all_ranks"
 
@@ -31,6 +32,11 @@ class Serial:
 
     def allgather(self, value: T) -> list[T]:
         return [value]
+
+    gather = allgather
+
+    def scatter(self, values: list[T], root: int = 0) -> T:
+        return values[0]
 
 
 def _launcher_value(names: tuple[str, ...], slurm: str, default: int) -> int:
@@ -51,12 +57,28 @@ def launcher_size() -> int:
     return _launcher_value(_SIZE_VARIABLES, "SLURM_STEP_NUM_TASKS", launcher_rank() + 1)
 
 
-def world() -> Any:
-    """Start MPI and return its world, or a stand-in where there is no mpi4py."""
+def ranks_on_node() -> int:
+    """Return how many processes the launcher has started on this machine."""
+    nodes = _launcher_value((), "SLURM_STEP_NUM_NODES", 1)
+    return _launcher_value(_LOCAL_VARIABLES, "SLURM_NTASKS_PER_NODE", -(-launcher_size() // nodes))
+
+
+def nodes() -> int:
+    """Return the number of machines in this run."""
+    return max(1, launcher_size() // ranks_on_node())
+
+
+def world(comm: Any = None) -> Any:
+    """Return `comm` or else all ranks, free of MPI's limit of 2 GiB on a message.
+
+    This starts MPI. Where there is no mpi4py, the result is a stand-in.
+    """
+    if comm is not None:
+        return _unlimited(comm)
     try:
         from mpi4py import MPI
 
-        comm: Any = MPI.COMM_WORLD
+        comm = _unlimited(MPI.COMM_WORLD)
         remedy = (
             f"The launcher belongs to another MPI than mpi4py's ({library_name()}). Use the "
             "mpirun of this environment; 'oseen-bench doctor' checks it."
@@ -68,6 +90,24 @@ def world() -> Any:
             f"{launcher_size()} copies were started, but each believes it is alone. {remedy}"
         )
     return comm
+
+
+def _unlimited(comm: Any) -> Any:
+    if comm.size == 1:
+        return comm
+    from mpi4py.util import pkl5
+
+    return pkl5.Intracomm(comm)
+
+
+def group_of(comm: Any, ranks_per_solve: int) -> Any:
+    """Return the ranks that share each matrix and its factors with this one."""
+    if ranks_per_solve < 1 or comm.size % ranks_per_solve:
+        raise InputError(
+            f"--ranks-per-solve {ranks_per_solve} does not divide the {comm.size} rank(s) "
+            "of this run. Start a multiple of it with mpirun -n."
+        )
+    return world(comm.Split(comm.rank // ranks_per_solve)) if ranks_per_solve > 1 else Serial()
 
 
 def library_name() -> str:

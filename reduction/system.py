@@ -2,14 +2,14 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from reduction import arrays, limits
+from reduction import arrays, limits, spread
 from reduction.arrays import shape_text
 from reduction.errors import InputError
 from reduction.realization import Realization
@@ -25,7 +25,8 @@ class DescriptorSystem:
     Attributes
     ----------
     E, A : sparse, (n, n)
-        E may be singular, and defaults to the identity.
+        E may be singular, and defaults to the identity. From `load_system` with `ranks_per_solve`,
+        a rank holds only its rows of both, and the methods are collective.
     B, B2 : ndarray, (n, m)
         B2 defaults to zero.
     C : ndarray, (p, n)
@@ -44,7 +45,7 @@ class DescriptorSystem:
     metadata: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        A = arrays.sparse("A", self.A)
+        A = _square("A", self.A)
         n = A.shape[0]
         if A.shape != (n, n) or n == 0:
             raise InputError(f"A must be square and not empty, but is {shape_text(A)}.")
@@ -53,7 +54,10 @@ class DescriptorSystem:
         if 0 in (m, p):
             raise InputError("A system needs at least one input and one output.")
         limits.check_memory(64.0 * p * m, f"H of {p} x {m}", "Use fewer inputs or outputs.")
-        E = arrays.sparse("E", sp.eye_array(n) if self.E is None else self.E)
+        identity = sp.eye_array(n, format="csr") if self.E is None else None
+        E = spread.from_whole(
+            spread.comm_of(A), _square("E", self.E if identity is None else identity)
+        )
         B2 = _columns("B2", np.zeros(B.shape) if self.B2 is None else self.B2)
         D = np.atleast_2d(arrays.dense("D", np.zeros((p, m)) if self.D is None else self.D))
         wanted = {"E": (n, n), "A": (n, n), "B": (n, m), "B2": (n, m), "C": (p, n), "D": (p, m)}
@@ -106,23 +110,31 @@ class DescriptorSystem:
 
     def fingerprint(self) -> str:
         """Return a hash that changes with any entry of any matrix."""
-        parts = [self.B, self.B2, self.C, self.D]
-        for matrix in (self.E, self.A):
-            parts += [matrix.data, matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)]
         digest = hashlib.sha256()
-        for part in parts:
+        for part in (self.B, self.B2, self.C, self.D):
             digest.update(f"{part.shape}{part.dtype}".encode())
             digest.update(np.ascontiguousarray(part).data)
-        return digest.hexdigest()
+        for matrix in (self.E, self.A):
+            for name, length, kind in spread.csr_parts(matrix):
+                digest.update(f"{(length,)}{kind}".encode())
+                spread.stream(matrix, name, kind, digest.update)
+        return spread.comm_of(self.A).bcast(digest.hexdigest())
+
+    def on(self, comm: Any) -> "DescriptorSystem":
+        """Return the system with the rows of E and A spread over the ranks of `comm`."""
+        if spread.comm_of(self.A).size == comm.size:
+            return self
+        E, A = (spread.from_whole(comm, spread.whole(M)) for M in (self.E, self.A))
+        return replace(self, E=E, A=A)
 
     def to_standard(self) -> "DescriptorSystem":
         """Return a system with the same H and no input derivative; u joins the state."""
         if not self.B2.any():
             return self
-        p, m = self.shape
+        (p, m), E, A = self.shape, spread.whole(self.E), spread.whole(self.A)
         return DescriptorSystem(
-            E=sp.block_array([[self.E, sp.csr_array(-self.B2)], [None, sp.csr_array((m, m))]]),
-            A=sp.block_array([[self.A, sp.csr_array(self.B)], [None, -sp.eye_array(m)]]),
+            E=sp.block_array([[E, sp.csr_array(-self.B2)], [None, sp.csr_array((m, m))]]),
+            A=sp.block_array([[A, sp.csr_array(self.B)], [None, -sp.eye_array(m)]]),
             B=np.vstack([np.zeros(self.B.shape), np.eye(m)]),
             C=np.hstack([self.C, np.zeros((p, m))]),
             D=self.D,
@@ -130,7 +142,7 @@ class DescriptorSystem:
         )
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a ``.mat`` or ``.npz`` file or, without a suffix, a Matrix Market folder."""
+        """Write ``.mat``, ``.npz``, ``.h5`` or, without a suffix, a Matrix Market folder."""
         from reduction.io.writing import save_system
 
         save_system(self, path)
@@ -144,6 +156,10 @@ def dense_pencil(system: DescriptorSystem) -> Realization:
     """Return H - D of a small system as dense matrices, with no input derivative."""
     standard = system.to_standard()
     return Realization(standard.E.toarray(), standard.A.toarray(), standard.B, standard.C)
+
+
+def _square(name: str, value: Any) -> Any:
+    return value if isinstance(value, spread.SpreadMatrix) else arrays.sparse(name, value)
 
 
 def _columns(name: str, value: Any) -> np.ndarray:

@@ -1,6 +1,6 @@
 """What a resolution means, and how large a mesh may be."""
 
-from reduction import limits
+from reduction import limits, parallel
 
 CELLS = {"coarse": 1_850, "paper": 11_000, "fine": 45_000}
 """The number of cells of a built-in channel at each resolution."""
@@ -17,7 +17,9 @@ def size_factor(resolution: str, dim: int = 2) -> float:
 
 
 def check_cells(count: float, dim: int = 2) -> None:
-    """Refuse a mesh whose matrices the machine could not hold."""
+    """Refuse a mesh whose matrices the machines could not hold."""
     limits.check_memory(
-        _BYTES_PER_CELL[dim] * count, f"A mesh of {count:.2g} cells", "Give a larger cell 'size'."
+        _BYTES_PER_CELL[dim] * count / parallel.nodes(),
+        f"A mesh of {count:.2g} cells",
+        "Give a larger cell 'size'.",
     )

@@ -94,7 +94,7 @@ def reduce(
                 "The system is complex and models are real, so one can follow it only on a band "
                 "of positive frequencies. Give --band."
             )
-        comm, scaled = parallel.world() if comm is None else comm, equilibrated(system)
+        comm, scaled = parallel.world(comm), equilibrated(system)
         accuracy = float(np.clip(_SAMPLE_TOL * goal.tol, *_SAMPLE_TOLS))
         with sampler(scaled, comm, ranks_per_solve, LenientSolver(scaled)) as sweep:
             oracle: Oracle = SystemOracle(sweep, accuracy, watch)

@@ -153,7 +153,7 @@ def sample(
     limits.check_memory(
         64.0 * len(points) * p * m, f"{len(points):,} samples of {p} x {m}", "Use fewer points."
     )
-    comm = parallel.world() if comm is None else comm
+    comm = parallel.world(comm)
     fingerprint = system.fingerprint()
     if len(set(comm.allgather((fingerprint, hash(tuple(points.tolist())))))) > 1:
         raise InputError(

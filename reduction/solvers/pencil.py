@@ -8,14 +8,21 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from reduction import parallel
+from reduction import parallel, spread
 from reduction.arrays import Sparse
 from reduction.errors import InputError, warn
+from reduction.solvers.costs import Costs
 from reduction.solvers.mumps import Factorization, SingularMatrixError
 
 
 class PencilSolver(Protocol):
     """Solves with sE - A. Vectors are rows, and whole on every rank of the solver."""
+
+    shift: complex | None
+    """The s of the present factors."""
+
+    def costs(self, s: complex) -> Costs:
+        """Return the costs, from an analysis at s if there has been none."""
 
     def factor(self, s: complex) -> None:
         """Factorise sE - A, or raise `SingularMatrixError`."""
@@ -50,12 +57,11 @@ class PetscSolver:
     def __init__(self, E: Sparse, A: Sparse, comm: Any, real: bool) -> None:
         self._petsc, self._comm = parallel.petsc(), comm
         self._doubled = not real and not np.issubdtype(self._petsc.ScalarType, np.complexfloating)
-        n = A.shape[0]
-        self._rows = slice(n * comm.rank // comm.size, n * (comm.rank + 1) // comm.size)
-        if comm.size > 1:
-            E, A = E[self._rows], A[self._rows]
+        self._rows, self._sizes = spread.share(A.shape[0], comm), (A.shape[0], E.nnz + A.nnz)
+        E, A = (spread.rows_of(spread.from_whole(comm, M)) for M in (E, A))
         self._pattern, self._e, self._a = _on_one_pattern(E, A)
         self._matrix: Any = None
+        self.shift: complex | None = None
 
     def _local_rows(self, s: complex) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         pointers, columns = self._pattern.indptr, self._pattern.indices
@@ -68,7 +74,7 @@ class PetscSolver:
         index, scalar = self._petsc.IntType, self._petsc.ScalarType
         return np.asarray(pointers, index), np.asarray(columns, index), np.asarray(values, scalar)
 
-    def factor(self, s: complex) -> None:
+    def _assemble(self, s: complex) -> None:
         csr = self._local_rows(s)
         if self._matrix is None:
             sizes = (len(csr[0]) - 1, self._pattern.shape[1] * (2 if self._doubled else 1))
@@ -78,7 +84,21 @@ class PetscSolver:
         else:
             self._matrix.setValuesCSR(*csr)
         self._matrix.assemble()
+
+    def costs(self, s: complex) -> Costs:
+        if self._matrix is None:
+            self._assemble(s)
+        if (counts := self.factors.counts()) is None:
+            return Costs.guessed(*self._sizes)
+        # Four real operations make a complex one, and two real entries.
+        operations, entries = (4, 2) if self._doubled else (1, 1)
+        return Costs(counts[0] / operations, counts[1] / entries, *self._sizes)
+
+    def factor(self, s: complex) -> None:
+        self.shift = None
+        self._assemble(s)
         self.factors.factor()
+        self.shift = s
 
     def solve(self, rows: np.ndarray, transpose: bool = False) -> np.ndarray:
         local = rows[:, self._rows]
@@ -89,7 +109,7 @@ class PetscSolver:
             x = x.conj() if transpose else x
         else:
             x = self.factors.solve(local, transpose)
-        return x if self._comm.size == 1 else np.hstack(self._comm.allgather(x))
+        return spread.joined(self._comm, x)
 
     def close(self) -> None:
         if self._matrix is not None:
@@ -103,6 +123,10 @@ class ScipySolver:
 
     def __init__(self, E: Sparse, A: Sparse) -> None:
         self._E, self._A = E, A
+        self.shift: complex | None = None
+
+    def costs(self, s: complex) -> Costs:
+        return Costs.guessed(self._A.shape[0], self._E.nnz + self._A.nnz)
 
     def factor(self, s: complex) -> None:
         from scipy.sparse.linalg import splu
@@ -119,7 +143,8 @@ class ScipySolver:
                 scale *= np.exp2(-(np.frexp(largest)[1] // 2))
         matrix.data = matrix.data * self._left[matrix.row] * self._right[matrix.col]
         try:
-            self._lu = splu(matrix.tocsc())
+            self.shift = None
+            self._lu, self.shift = splu(matrix.tocsc()), s
         except RuntimeError:
             raise SingularMatrixError("The matrix is singular.") from None
 

@@ -1,0 +1,149 @@
+"""Sparse matrices of which each rank holds a range of rows. Single vectors stay whole.
+
+The functions here take SciPy's matrices as well, as ones that a single rank holds.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from reduction import parallel
+
+# MPI counts are 32 bits wide.
+_CHUNK = 2**24
+
+
+def share(n: int, comm: Any, rank: int | None = None) -> slice:
+    """Return the range of n items that a rank holds; by default this one."""
+    rank = comm.rank if rank is None else rank
+    return slice(n * rank // comm.size, n * (rank + 1) // comm.size)
+
+
+def total(comm: Any, local: Any) -> Any:
+    """Return the sum of an array over the ranks, with the same bits on each."""
+    if comm.size == 1:
+        return local
+    given = np.array(local, order="C")
+    result = np.empty_like(given)
+    parts, sums = (a.reshape(-1).view(a.real.dtype) for a in (given, result))
+    for start in range(0, len(parts), _CHUNK):
+        chunk = slice(start, start + _CHUNK)
+        comm.Reduce(parts[chunk], sums[chunk])
+        comm.Bcast(sums[chunk])
+    return result[()]
+
+
+def joined(comm: Any, local: np.ndarray, axis: int = -1) -> np.ndarray:
+    """Return the array of which each rank has its share along an axis."""
+    return local if comm.size == 1 else np.concatenate(comm.allgather(local), axis)
+
+
+@dataclass(frozen=True, eq=False)
+class SpreadMatrix:
+    """A matrix of which this rank has the rows `share(height, comm)`. All of it is collective.
+
+    It offers what SciPy's arrays do for products with dense arrays, which are whole on each rank.
+    """
+
+    local: Any
+    height: int
+    nnz: int
+    comm: Any
+    transposed: bool = False
+    ndim = 2
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the whole matrix."""
+        width = self.local.shape[1]
+        return (width, self.height) if self.transposed else (self.height, width)
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The type of the entries, the same on each rank."""
+        return self.local.dtype
+
+    @property
+    def T(self) -> "SpreadMatrix":
+        """The transpose, on the same storage."""
+        return replace(self, transposed=not self.transposed)
+
+    def __abs__(self) -> "SpreadMatrix":
+        return replace(self, local=abs(self.local))
+
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        if self.transposed:
+            return total(self.comm, self.local.T @ x[share(self.height, self.comm)])
+        return joined(self.comm, self.local @ x, 0)
+
+    def sum(self, axis: int) -> np.ndarray:
+        """Return the sums of the columns (0) or of the rows (1)."""
+        return (self if axis else self.T) @ np.ones(self.shape[axis])
+
+
+def comm_of(matrix: Any) -> Any:
+    """Return the ranks that hold a matrix."""
+    return matrix.comm if isinstance(matrix, SpreadMatrix) else parallel.Serial()
+
+
+def rows_of(matrix: Any) -> Any:
+    """Return this rank's rows of a matrix."""
+    return matrix.local if isinstance(matrix, SpreadMatrix) else matrix
+
+
+def from_rows(comm: Any, local: Any) -> Any:
+    """Return the matrix of which each rank gives its share of the rows."""
+    if comm.size == 1:
+        return local
+    heights, counts, kinds = zip(
+        *comm.allgather((local.shape[0], local.nnz, local.dtype)), strict=True
+    )
+    local = local.astype(np.result_type(*kinds), copy=False)
+    return SpreadMatrix(local, sum(heights), sum(counts), comm)
+
+
+def from_whole(comm: Any, matrix: Any) -> Any:
+    """Keep this rank's rows of a matrix that every rank has, unless it is spread already."""
+    if comm.size == 1 or isinstance(matrix, SpreadMatrix):
+        return matrix
+    return from_rows(comm, matrix[share(matrix.shape[0], comm)])
+
+
+def from_terms(comm: Any, term: Any) -> Any:
+    """Return the sum of one whole-sized matrix a rank, without bringing it together."""
+    term = sp.csr_array(term)
+    if comm.size == 1:
+        return term
+    parts = comm.alltoall([term[share(term.shape[0], comm, k)] for k in range(comm.size)])
+    return from_rows(comm, sum(parts[1:], parts[0]).sorted_indices())
+
+
+def whole(matrix: Any) -> Any:
+    """Give every rank all of a matrix."""
+    if not isinstance(matrix, SpreadMatrix):
+        return matrix
+    return sp.vstack(matrix.comm.allgather(matrix.local), format="csr")
+
+
+def csr_parts(matrix: Any) -> list[tuple[str, int, np.dtype]]:
+    """Return the name, the length and a type that suffices for each CSR array of a matrix."""
+    index, count = np.dtype(np.int64), int(matrix.nnz)
+    pointers = int(matrix.shape[0]) + 1
+    return [("data", count, matrix.dtype), ("indices", count, index), ("indptr", pointers, index)]
+
+
+def stream(matrix: Any, part: str, kind: np.dtype, consume: Callable[[Any], None]) -> None:
+    """Feed one of a matrix's CSR arrays to rank 0, one rank's share at a time."""
+    comm, local = comm_of(matrix), rows_of(matrix)
+    mine = getattr(local, part)
+    if part == "indptr":
+        before = sum(comm.allgather(local.nnz)[: comm.rank])
+        mine = before + mine[bool(comm.rank) :].astype(np.int64)
+    for sender in range(comm.size):
+        pieces = comm.gather(mine if comm.rank == sender else None)
+        with parallel.together(comm):
+            if comm.rank == 0:
+                consume(np.ascontiguousarray(pieces[sender], kind))
