@@ -14,8 +14,7 @@ from reduction.reducer.oracle import Oracle
 from reduction.samples import Samples
 
 # Decades beyond the system's rates at which H is looked at, and how far that may be continued.
-# Only the near ones go to Krylov sweeps, whose rounding grows with the frequency.
-_NEAR, _FAR, _FARTHEST = np.arange(1, 3), np.array([3, 4, 6, 8, 10]), 30
+_OUTWARD, _FARTHEST = np.array([1, 2, 3, 4, 6, 8, 10]), 30
 # Round frequencies are often poles.
 _OFFSET = 1 / (4 * np.pi)
 # H has settled on a power of s if it is this close to it, and begins to follow one at `_KNEE`.
@@ -139,12 +138,9 @@ def _trusted(data: FrequencyData, low: End, high: End, tol: float) -> FrequencyD
 def explore(oracle: Oracle, rates: tuple[float, float], tol: float, is_function: bool) -> Axis:
     """Sample outward from `rates`, until H follows a power of s at both ends or is rounding."""
     first, last = np.floor(np.log10(rates[0])), np.ceil(np.log10(rates[1]))
-    core = np.concatenate([first - _FAR, first - _NEAR, np.arange(first, last), last + _NEAR - 1])
-    far = last + np.append(_NEAR[-1], _FAR)
-    data = joined(
-        oracle.sample(_points(core), "auto", False),
-        oracle.sample(_points(far), "direct", False),
-    )
+    oracle.expect(10 ** (first - _OUTWARD[1]), 10 ** (last + _OUTWARD[1]))
+    decades = np.concatenate([first - _OUTWARD, np.arange(first, last + 1), last + _OUTWARD])
+    data = joined(oracle.sample(_points(decades), "auto", False))
     if not _resolved(data).any():
         nothing = End(None, rates[0], True)
         return Axis(data, nothing, nothing, None, -1, False, [])
@@ -152,7 +148,7 @@ def explore(oracle: Oracle, rates: tuple[float, float], tol: float, is_function:
     anchor = data.omega[np.lexsort((np.abs(np.log10(data.omega) - (first + last) / 2), errors))[0]]
     ends = []
     for up, start in ((False, first), (True, last)):
-        for reach in range(_FAR[-1], _FARTHEST + 1, 2):
+        for reach in range(_OUTWARD[-1], _FARTHEST + 1, 2):
             run, sign = _outward(data, anchor, up), 1 if up else -1
             open_ended = run.s[-1] == _points(np.array([start + sign * reach]))[0]
             if not open_ended or _settled(run):
@@ -194,6 +190,7 @@ def cover(oracle: Oracle, band: tuple[float, float]) -> Axis:
     count = max(_BAND_SAMPLES, round(2 * oracle.per_decade * np.log10(band[1] / band[0])))
     steps = np.append(0, np.append(np.arange(1, count - 1) + _OFFSET, count - 1)) / (count - 1)
     omega = np.append(band[0] * (band[1] / band[0]) ** steps[:-1], band[1])
+    oracle.expect(*band)
     data = joined(oracle.sample(1j * np.unique(omega), "auto", False))
     ends = End(None, band[0], False), End(None, band[1], False)
     good = _resolved(data)

@@ -30,8 +30,8 @@ _MAX_CHECKS = 4
 _HALOS = 30
 # Where the tolerance is out of reach, the model gives away this factor of its draft's accuracy.
 _NEAR_DRAFT = 1.15
-# Fresh direct solves that check a model: fewer above this many entries in A.
-_CHECKS, _COSTLY_CHECKS, _COSTLY_ENTRIES = 40, 6, 100_000
+# Fresh direct solves that check a model: as many as have this counted cost, within limits.
+_CHECKS, _COST_OF_CHECKS = (2, 40), 1.0
 # The operations that checking a system as its own model may take.
 _DENSE_WORK = 3e10
 # One whose constraints were split off is checked at every sample, for at most this many times that.
@@ -65,8 +65,6 @@ class Job:
     ) -> None:
         self._goal, self._system = goal, system
         self._rates = scaling.rates(system) if system else (1.0, 1.0)
-        costly = system is not None and system.A.nnz > _COSTLY_ENTRIES
-        self._checks = _COSTLY_CHECKS if costly else _CHECKS
         real = system is not None and system.is_real
         self._most = len(dynamic_states(system.E)) if system and real else np.inf
         goal.report("Sampling the axis")
@@ -74,6 +72,7 @@ class Job:
             found = axis.explore(oracle, self._rates, goal.tol, system is None)
         else:
             found = axis.cover(oracle, band)
+        self._checks = int(np.clip(oracle.affordable(_COST_OF_CHECKS), *_CHECKS))
         self._problem = Problem(goal, oracle, found, system is None or real, self._most)
         self._rounds, self._raised = Rounds(self._problem), 0
 

@@ -100,6 +100,13 @@ class Oracle:
         self._function, self._watch = function, watch
         self.per_decade = _FUNCTION_GRID
 
+    def expect(self, low: float, high: float) -> None:
+        """Take note that samples will be asked for all over a band."""
+
+    def affordable(self, cost: float) -> float:
+        """Return how many direct samples have this cost, in the units of `Costs`."""
+        return np.inf
+
     def sample(
         self, s: np.ndarray, method: str = "auto", halt: bool = True
     ) -> FrequencyData | None:
@@ -143,7 +150,13 @@ class SystemOracle(Oracle):
         # With several inputs and outputs a sample tells more, and Krylov bases serve fewer.
         ports = min(sweep.system.shape)
         self.per_decade = _MATRIX_GRID if ports > 2 else _SCALAR_GRID
-        sweep.to_come = _USUAL_SAMPLES // ports**2
+
+    def expect(self, low: float, high: float) -> None:
+        count = _USUAL_SAMPLES * self.per_decade // _SCALAR_GRID
+        self._sweep.to_come = 1j * np.geomspace(low, high, count + 2)[1:-1]
+
+    def affordable(self, cost: float) -> float:
+        return cost / self._sweep.budget(np.ones(1)).sample
 
     def _halted(self) -> bool:
         return self._sweep.groups.comm.bcast(self._watch())

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from reduction import spread
+
 
 class Basis:
     """Orthonormal rows, of which each rank holds the entries `share`.
@@ -15,7 +17,7 @@ class Basis:
     """
 
     def __init__(self, n: int, capacity: int, dtype: type, world: Any) -> None:
-        self.share = slice(n * world.rank // world.size, n * (world.rank + 1) // world.size)
+        self.share = spread.share(n, world)
         self._world = world
         # Untouched rows take no memory.
         self._rows = np.empty((capacity, self.share.stop - self.share.start), dtype)
@@ -30,7 +32,7 @@ class Basis:
 
     def total(self, local: Any) -> Any:
         """Sum over the ranks, to the same bits on each."""
-        return local if self._world.size == 1 else sum(self._world.allgather(local))
+        return spread.total(self._world, local)
 
     def _remove(self, block: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Take the span of `rows` out of `block` in place, and return the coefficients."""
@@ -58,11 +60,11 @@ class Basis:
         return R
 
     def extend(self, block: np.ndarray) -> np.ndarray:
-        """Add one basis vector for each row of `block`, and return the new ones whole."""
+        """Add one basis vector for each row of `block`, and return them; both are shares."""
         old, new = self.size, slice(self.size, self.size + len(block))
         rows, R = self._rows[new], self.coordinates[:, new]
-        rows[:] = block[:, self.share]
-        floors = 1e-15 * np.linalg.norm(block, axis=1)
+        rows[:] = block
+        floors = 1e-15 * np.sqrt(self.total(np.vecdot(block, block).real))
         R[:old] = self._remove(rows, self.rows)
         R[new] = self._orthonormalise(rows, floors)
         # Normalising magnifies what rounding has left of the old span.
@@ -73,4 +75,4 @@ class Basis:
                 break
             R[new] = self._orthonormalise(rows, np.full(len(rows), 1e-12)) @ R[new]
         self.size += len(block)
-        return rows if self._world.size == 1 else np.hstack(self._world.allgather(rows))
+        return rows

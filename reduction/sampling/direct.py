@@ -1,6 +1,5 @@
 """One factorisation a point, with each solve checked and refined."""
 
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,7 +15,6 @@ from reduction.solvers.pencil import PencilSolver
 from reduction.system import DescriptorSystem
 
 _MAX_REFINEMENTS = 6
-_BATCH_SECONDS = 3.0
 
 
 class Solution(NamedTuple):
@@ -124,7 +122,8 @@ def enter_direct(ledger: Ledger, results: list[tuple[int, np.ndarray, np.ndarray
         ledger.enter(positions, H, relative_estimate(error, H), DIRECT)
 
 
-def direct_sweep(
+def solve_at(
+    positions: np.ndarray,
     system: DescriptorSystem,
     solver: PencilSolver,
     groups: Groups,
@@ -132,17 +131,10 @@ def direct_sweep(
     tol: float,
     solve: PointSolver,
 ) -> None:
-    """Solve all pending points, dealt out to the groups in batches of a few seconds."""
-    todo, batch = ledger.pending(), 1
+    """Solve some points, dealt out to the groups, and enter them."""
 
-    def work() -> tuple[list[tuple[int, np.ndarray, np.ndarray]], float]:
-        start = time.perf_counter()
-        mine = todo[groups.index : batch * groups.count : groups.count]
-        results = [(k, *solve(system, solver, ledger.s[k], tol)[:2]) for k in mine]
-        return results, time.perf_counter() - start
+    def work() -> list[tuple[int, np.ndarray, np.ndarray]]:
+        mine = positions[groups.index :: groups.count]
+        return [(k, *solve(system, solver, ledger.s[k], tol)[:2]) for k in mine]
 
-    while len(todo):
-        results, seconds = zip(*groups.each(work), strict=True)
-        enter_direct(ledger, [result for part in results for result in part])
-        todo = todo[batch * groups.count :]
-        batch = int(np.clip(round(batch * _BATCH_SECONDS / (max(seconds) + 1e-9)), 1, 8 * batch))
+    enter_direct(ledger, [result for part in groups.each(work) for result in part])

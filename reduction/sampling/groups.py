@@ -3,25 +3,32 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from reduction import parallel
-from reduction.errors import InputError
+import numpy as np
+
+from reduction import parallel, spread
 
 T = TypeVar("T")
 
 
 class Groups:
-    """The ranks of `world`, split into `count` groups of which this rank is in number `index`."""
+    """The ranks of `world`, split into `count` groups of which this rank is in number `index`.
+
+    Attributes
+    ----------
+    comm
+        This rank's group, which holds every row of the system once.
+    storage
+        All ranks, in an order in which each one's share of a vector lies within its own rows.
+    """
 
     def __init__(self, world: Any, ranks_per_solve: int) -> None:
-        if ranks_per_solve < 1 or world.size % ranks_per_solve:
-            raise InputError(
-                f"--ranks-per-solve {ranks_per_solve} does not divide the {world.size} rank(s) "
-                "of this run. Start a multiple of it with mpirun -n."
-            )
-        self.world = world
-        self.count = world.size // ranks_per_solve
-        self.index = world.rank // ranks_per_solve
-        self.comm: Any = world.Split(self.index) if ranks_per_solve > 1 else parallel.Serial()
+        self.world, self.comm = world, parallel.group_of(world, ranks_per_solve)
+        self.count, self.index = world.size // ranks_per_solve, world.rank // ranks_per_solve
+        self.storage = self._peers = world
+        if ranks_per_solve > 1:
+            position = self.comm.rank * self.count + self.index
+            self.storage = parallel.world(world.Split(0, position))
+            self._peers = parallel.world(world.Split(self.comm.rank))
 
     def each(self, work: Callable[[], T]) -> list[T]:
         """Run `work` in every group, and give all results, or the first failure, to all ranks."""
@@ -30,11 +37,22 @@ class Groups:
         everyone = self.world.allgather(result if self.comm.rank == 0 else None)
         return everyone[:: self.comm.size]
 
-    def share(self, value: T | None, owner: int) -> T:
-        """Give every rank the value that the group `owner` has."""
-        return self.world.bcast(value, root=owner * self.comm.size)
+    def stored(self, n: int, index: int | None = None) -> slice:
+        """Return which of this rank's rows it stores of a vector, or its peer in another group."""
+        first = spread.share(n, self.comm).start
+        position = self.comm.rank * self.count + (self.index if index is None else index)
+        part = spread.share(n, self.storage, position)
+        return slice(part.start - first, part.stop - first)
+
+    def deal(self, n: int, vectors: np.ndarray | None, owner: int) -> np.ndarray:
+        """Spread over all ranks the vectors that are spread over those of the group `owner`."""
+        parts = None
+        if vectors is not None:
+            parts = [vectors[:, self.stored(n, index)] for index in range(self.count)]
+        return parts[0] if parts and self.count == 1 else self._peers.scatter(parts, root=owner)
 
     def close(self) -> None:
-        """Free the group's communicator."""
+        """Free the communicators."""
         if self.comm.size > 1:
-            self.comm.Free()
+            for comm in (self.comm, self.storage, self._peers):
+                comm.Free()

@@ -1,219 +1,213 @@
-"""A sweep from a few factorisations: rational Krylov with greedily placed shifts.
+"""A sweep from a few factorisations: rational Krylov, planned from counted costs.
 
-Each round, every group factorises at the point with the worst error estimate and adds a block
-of primal and adjoint vectors to the shared bases. Points whose estimate meets the tolerance are
-entered. A shift is itself solved directly, which tests the estimate; so does a last direct solve
-at the least certain point. What the projection cannot reach is left pending.
+Each round adds vectors at the last shifts, while that promises more than new shifts do, and then
+looks at the projection's error estimate. Points that meet the tolerance are entered. A last direct
+solve at the least certain point tests the estimate. What the projection cannot reach is left
+pending.
 """
 
-import itertools
-import time
-from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from reduction import limits
 from reduction.arrays import ratio
-from reduction.sampling import direct
+from reduction.sampling import direct, shifts
+from reduction.sampling.budget import Budget
 from reduction.sampling.groups import Groups
+from reduction.sampling.growth import Growth
 from reduction.sampling.ledger import KRYLOV, PENDING, Ledger
-from reduction.sampling.projection import Block, Projection
+from reduction.sampling.projection import Projection
+from reduction.sampling.shifts import Shift
+from reduction.solvers import scaling
 from reduction.solvers.pencil import PencilSolver
 from reduction.system import DescriptorSystem
 
-# Solves for each basis at a shift. More would pay less than a new shift does.
-_STEPS = 14
+# Where a look at all points would cost more than this part of the work, it takes so many of them.
+_LOOKS, _SCOUTS = 0.3, 64
+# Costly shifts are placed no more than this many at once, since each needs what the last has shown.
 _MAX_SHIFTS_AT_ONCE = 4
-_MAX_DIMENSION = 320
-_EXHAUSTED = 1e-6
+# The first shift is this far below the slowest rate of a row: one too high gains far less than one
+# too low. Points further than `_FAR` above it get a shift of their own.
+_BELOW, _FAR = 3.0, 30.0
+# A shift is left once it gains less than this part of its average, unless the end is in sight.
+# Its gain is measured over work of this part of a new shift's cost.
+_FLAGGING, _PATIENCE = 0.4, 0.6
+# More vectors cannot help where rounding is within this factor of the whole estimate.
+_DROWNED = 10.0
+# A sweep may fall behind direct solves by this part of all of them, and by these many samples.
+_BEHIND, _TRIAL = 0.07, 20
 
 
-def vectors_per_shift(system: DescriptorSystem) -> int:
-    """Return how many solves a shift gives to each basis."""
-    return max(_STEPS, min(3 * min(system.shape), 4 * _STEPS))
+class _Look(NamedTuple):
+    """The open points that more vectors can help, with log(error / tol); each stands for some."""
+
+    positions: np.ndarray
+    missing: np.ndarray
+    stands_for: float
+
+    @property
+    def total(self) -> float:
+        return float(self.missing.sum() * self.stands_for)
 
 
-def _real_rows(rows: np.ndarray) -> np.ndarray:
-    """Split each row into two real ones with the same span, the longer first."""
-    # This phase makes the parts orthogonal, which keeps the small one free of the large.
-    turned = rows * np.exp(-0.5j * np.angle(np.einsum("ij,ij->i", rows, rows)))[:, None]
-    return np.stack([turned.real, turned.imag], axis=1).reshape(-1, rows.shape[1])
+@dataclass
+class _Stay:
+    """The rounds at the present shifts: what was missing before each, and what each has cost."""
 
+    missing: list[float]
+    costs: list[float]
+    vectors: int
 
-def _side(
-    system: DescriptorSystem, solver: PencilSolver, s: complex, known: np.ndarray, flip: bool
-) -> Iterator[tuple[np.ndarray, float]]:
-    """Yield primal or adjoint Krylov vectors at s, each with the part of it that is not rounding.
-
-    The first are the solutions themselves. Block Arnoldi on their derivatives gives the rest.
-    """
-    E = system.E.T if flip else system.E
-    b = system.C if flip else (system.B + s * system.B2).T
-    width = min(len(b), vectors_per_shift(system) // 3)
-    # Too many inputs or outputs are served by random combinations of them.
-    mix = (
-        np.eye(width) if width == len(b) else np.random.default_rng(0).normal(size=(width, len(b)))
-    )
-    x = mix @ known if flip == direct.uses_transpose(system) else solver.solve(mix @ b, flip)
-    yield from ((row, 1.0) for row in x)
-
-    right_sides = direct.times(E, x) - (0 if flip else mix @ system.B2.T)
-    rows = np.zeros((vectors_per_shift(system) + width, x.shape[1]), complex)
-    left = 1.0
-    for start in itertools.count(0, width):
-        block, lengths = solver.solve(right_sides, flip), np.zeros(width)
-        for k, row in enumerate(block, start):
-            for _ in range(2):
-                row = row - (rows[:k] @ row.conj()).conj() @ rows[:k]
-            lengths[k - start] = np.linalg.norm(row)
-            rows[k] = row / (lengths[k - start] or 1)
-        yield from ((row, left) for row in rows[start : start + width])
-        left *= ratio(lengths, np.linalg.norm(block, axis=1)).max()
-        right_sides = direct.times(E, rows[start : start + width])
-
-
-def _block(system: DescriptorSystem, solver: PencilSolver, s: complex, known: np.ndarray) -> Block:
-    """Return Krylov vectors at s, where `solver` is factorised and `known` was solved for."""
-    count = vectors_per_shift(system)
-    tail = min(max(system.shape), count // 3)
-    pairs = zip(*(_side(system, solver, s, known, flip) for flip in (False, True)), strict=True)
-    kept = []
-    for (primal, primal_left), (adjoint, adjoint_left) in itertools.islice(pairs, count):
-        if max(primal_left, adjoint_left) < _EXHAUSTED:
-            break
-        kept.append((primal, adjoint))
-    primal, adjoint = (np.array(rows) for rows in zip(*kept, strict=True))
-    if system.is_real:
-        return Block(_real_rows(primal), _real_rows(adjoint), 2 * tail)
-    return Block(primal, adjoint, tail)
+    def pays(self, missing: float, new_shift: float) -> bool:
+        """Whether to go on. Errors fall in fits and starts, so the rate is of several rounds."""
+        spent = np.cumsum(self.costs[::-1])
+        recent = int(np.searchsorted(spent, _PATIENCE * new_shift))
+        if recent >= len(spent) - 1:
+            return True
+        rate = (self.missing[-1 - recent] - missing) / spent[recent]
+        average = (self.missing[0] - missing) / spent[-1]
+        return rate > _FLAGGING * average > 0 or missing < rate * (new_shift + spent[-1] / 2)
 
 
 class KrylovSweeper:
     """Fills ledgers from one projection, which later sweeps of the same system reuse."""
 
     def __init__(
-        self,
-        system: DescriptorSystem,
-        solver: PencilSolver,
-        groups: Groups,
-        solve: direct.PointSolver,
+        self, budget: Budget, solver: PencilSolver, groups: Groups, solve: direct.PointSolver
     ) -> None:
-        self._solve_point = solve
-        self._system, self._solver, self._groups = system, solver, groups
-        self._block_size = vectors_per_shift(system) * (2 if system.is_real else 1)
-        affordable = int(0.2 * limits.memory() / (16 * system.n_states))
-        capacity = min(system.n_states, max(2 * self._block_size, min(_MAX_DIMENSION, affordable)))
-        self._projection = Projection(system, groups.world.bcast(capacity), groups.world)
-        self._shifts: list[complex] = []
-        self._caution = 1.0
-        self._untested = False
-        self.seconds_per_solve = 0.0
+        self._system: DescriptorSystem = budget.system
+        self._budget, self._solver, self._groups, self._solve_point = budget, solver, groups, solve
+        capacity = min(self._system.n_states, max(budget.capacity, 16 * budget.first_vectors))
+        self._projection = Projection(self._system, groups.world.bcast(capacity), groups)
+        self._growth = Growth(self._system, solver, groups, solve, self._projection)
+        self._caution, self._untested = 1.0, False
+        self._spent = self._unseen = 0.0
+        self._shifts = 0
 
     @property
     def is_warm(self) -> bool:
         """Whether there is a projection to start from."""
         return self._projection.size > 0
 
-    def sweep(self, ledger: Ledger, tol: float, pays: Callable[[float, int], bool]) -> None:
-        """Enter what can be reached while `pays(seconds spent, points entered)` holds."""
-        start, initial = time.perf_counter(), len(ledger.pending())
-        served = np.zeros(len(ledger.s), bool)
-        wasted = 0
-        while len(todo := ledger.pending()) or served.any():
-            estimate, hopeful = self._enter_converged(ledger, todo, tol, served)
+    def sweep(self, ledger: Ledger, tol: float, points: float) -> None:
+        """Enter what can be reached, for less than direct solves at so many points would cost."""
+        groups, initial = self._groups, len(ledger.pending())
+        each = self._budget.sample / groups.count
+        grace = _BEHIND * points + min(0.7 * points, _TRIAL * groups.count)
+        # The size of the projection that each point was last taken from.
+        served = np.zeros(len(ledger.s), int)
+        self._spent, wasted, stay = 0.0, 0, None
+        while True:
+            look = self._look(ledger, tol, served)
             left = len(ledger.pending())
-            stop = not self._groups.world.bcast(pays(time.perf_counter() - start, initial - left))
-            # A last few points are cheaper one by one than by another round.
-            stop = stop or (self.is_warm and 0 < left <= 2 * self._groups.count)
-            if hopeful.any() and not stop and self._projection.size < self._projection.capacity:
-                self._add_shifts(ledger, todo[hopeful], estimate[hopeful], tol)
+            # Digits that are gained count before their points are done.
+            done = (
+                1
+                - (look.total / -np.log(tol) + left - len(look.missing) * look.stands_for) / initial
+            )
+            stop = self._spent > each * (min(points, initial) * done + grace)
+            goes_on = self._growth.can_go_on()
+            # A last few points are cheaper one by one than by another shift.
+            stop |= self.is_warm and not goes_on and left <= 2 * groups.count
+            if len(look.positions) and not stop and not self._projection.is_full:
+                stay = self._grow(ledger, look, tol, stay if goes_on else None)
                 continue
-            wasted = wasted + len(self._shifts) if served.sum() < 2 * len(self._shifts) else 0
+            if look.stands_for > 1:
+                self._look(ledger, tol, served, everywhere=True)
+            few = np.count_nonzero(served) < 2 * self._shifts
+            wasted = wasted + self._shifts if few else 0
             self._confirm(ledger, served, tol)
+            left = len(ledger.pending())
             # Fresh bases often succeed where others drowned in rounding; that is worth a few
             # shifts for every hundred points that would else be solved one by one.
-            if stop or wasted > 2 + left / 30:
+            if stop or left <= 2 * groups.count or wasted > 2 + left / 30:
                 return
-            if left:
-                self._projection.clear()
-                self._shifts = []
+            self._projection.clear()
+            self._growth.stop()
+            self._shifts = 0
 
     def _evaluate(self, s: np.ndarray, tol: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        H, error, rounding = self._projection.evaluate(s, tol / self._caution)
+        H, error, rounding, eliminations = self._projection.evaluate(s, tol / self._caution)
+        ranks, size = self._groups.world.size, self._projection.size
+        self._spent += self._budget.evaluation(size, len(s) / ranks, eliminations / ranks)
         return H, self._caution * error, self._caution * rounding
 
-    def _enter_converged(
-        self, ledger: Ledger, todo: np.ndarray, tol: float, served: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return each point's estimate, and whether more shifts in these bases can help it."""
+    def _look(
+        self, ledger: Ledger, tol: float, served: np.ndarray, everywhere: bool = False
+    ) -> _Look:
+        """Enter the points that meet the tolerance, and return what is left to do."""
+        todo, size = ledger.pending(), self._projection.size
         if not self.is_warm or not len(todo):
-            return np.full(len(todo), np.inf), np.ones(len(todo), bool)
+            return _Look(todo, np.full(len(todo), -np.log(tol)), 1)
+        cost = self._budget.evaluation(size, len(todo) / self._groups.world.size)
+        stride = 1 if everywhere or cost < _LOOKS * self._unseen else -(-len(todo) // _SCOUTS)
+        todo = todo[np.argsort(-np.abs(ledger.s[todo]), kind="stable")][::stride]
         H, error, rounding = self._evaluate(ledger.s[todo], tol)
         estimate, floor = (direct.strict_estimate(part, H) for part in (error, rounding))
         good = estimate <= tol
-        ledger.enter(todo[good], H[good], direct.relative_estimate(error[good], H[good]), KRYLOV)
-        served[todo[good]] = True
-        return estimate, ~good & (floor < np.maximum(tol / 2, np.minimum(estimate, 1) / 100))
-
-    def _choose(self, s: np.ndarray, estimate: np.ndarray, tol: float) -> list[int]:
-        """Return the positions of the next shifts among the open points s.
-
-        Each goes where it should gain the most digits, with the worst points counting most.
-        """
-        wanted = min(self._groups.count, _MAX_SHIFTS_AT_ONCE, len(s))
-        if self._system.is_real:
-            s = s.real + 1j * np.abs(s.imag)
-        order = np.argsort(-np.abs(s), kind="stable")
-        few = order[:: -(-len(s) // 400)]
-        z = s[few]
-        distance = np.abs(z[:, None] - z) / (np.abs(z[:, None]) + np.abs(z) + 1e-300)
-        gain = -_STEPS * np.log(distance + 1e-300)
+        hopeful = ~good & (floor < np.maximum(tol / 2, estimate / _DROWNED))
+        if stride > 1 and not hopeful.any():
+            return self._look(ledger, tol, served, everywhere=True)
+        if stride == 1:
+            errors = direct.relative_estimate(error[good], H[good])
+            ledger.enter(todo[good], H[good], errors, KRYLOV)
+            served[todo[good]], self._unseen = size, 0.0
         # Beyond an error of 1 the estimate says nothing.
-        missing = np.log(np.minimum(estimate[few], 1.0) / tol)
-        # A spurious pole of the projection makes a narrow peak, which any nearby shift removes.
-        missing = np.median(sliding_window_view(np.pad(missing, 7, "reflect"), 15), axis=1)
-        chosen: list[int] = []
-        while len(chosen) < wanted:
-            score = np.minimum(gain, missing) @ missing**4
-            score[chosen] = -1
-            # Starting at the top keeps the directions that grow with s apart from the rest.
-            if not chosen and not self._shifts:
-                score = np.abs(z)
-            chosen.append(int(np.argmax(score)))
-            missing = np.maximum(
-                missing - 3 * gain[chosen[-1]], 0.1 * missing * distance[chosen[-1]]
-            )
-        return few[chosen].tolist()
+        return _Look(todo[hopeful], np.log(np.minimum(estimate[hopeful], 1) / tol), stride)
 
-    def _solve(self, ledger: Ledger, positions: np.ndarray, tol: float, grow: bool) -> None:
-        """Solve at one point a group; with `grow`, add each one's Krylov vectors."""
-        groups, blocks = self._groups, []
+    def _add(self, vectors: int, lanes: int, factor: bool) -> float:
+        """Add vectors at each of the present shifts, and return the cost."""
+        budget, groups, size = self._budget, self._groups, self._projection.size
+        added = self._growth.add(vectors)
+        cost = budget.solves(vectors) / (2 if 2 * lanes <= groups.count else 1)
+        cost += factor * budget.costs.factor + budget.extension(added, size) / groups.count
+        self._spent, self._unseen, self._untested = self._spent + cost, self._unseen + cost, True
+        return cost
 
-        def work() -> tuple[int, np.ndarray, np.ndarray] | None:
-            if groups.index >= len(positions):
-                return None
-            s = ledger.s[positions[groups.index]]
-            start = time.perf_counter()
-            H, error, vectors = self._solve_point(self._system, self._solver, s, tol)
-            self.seconds_per_solve = time.perf_counter() - start
-            if grow and len(vectors):
-                blocks.append(_block(self._system, self._solver, s, vectors))
-            return positions[groups.index], H, error
+    def _start(self, ledger: Ledger, batch: list[Shift], vectors: int, tol: float) -> float:
+        direct.enter_direct(ledger, self._growth.start(batch, tol))
+        self._shifts += len(batch)
+        return self._add(vectors, len(batch), True)
 
-        direct.enter_direct(ledger, [result for result in groups.each(work) if result])
-        for owner in range(len(positions) if grow else 0):
-            block = groups.share(blocks.pop() if groups.index == owner and blocks else None, owner)
-            if block is not None:
-                self._projection.extend(block)
+    def _grow(self, ledger: Ledger, look: _Look, tol: float, stay: _Stay | None) -> _Stay:
+        """Do one round, at the present shifts or at new ones."""
+        budget, groups, size = self._budget, self._groups, self._projection.size
+        vectors, s = budget.first_vectors, ledger.s[look.positions]
+        new_shift = budget.costs.factor + budget.solves(vectors) + budget.extension(vectors, size)
+        # So many shifts make a round that is worth the look after it.
+        count = int(budget.evaluation(size, _SCOUTS) / (_LOOKS * new_shift))
+        if stay is not None and count <= 1 and stay.pays(look.total, new_shift):
+            more = budget.block * max(1, round(max(vectors / 2, stay.vectors / 6) / budget.block))
+            stay.missing.append(look.total)
+            stay.costs.append(self._add(more, self._growth.lanes, False))
+            stay.vectors += more
+            return stay
 
-    def _add_shifts(
-        self, ledger: Ledger, todo: np.ndarray, estimate: np.ndarray, tol: float
-    ) -> None:
-        positions = todo[self._choose(ledger.s[todo], estimate, tol)]
-        self._solve(ledger, positions, tol, grow=True)
-        self._shifts += ledger.s[positions].tolist()
-        self._untested = True
+        if self.is_warm:
+            count = max(count, min(groups.count // 2, _MAX_SHIFTS_AT_ONCE), 1)
+            count = min(count, -(-(self._projection.capacity - size) // vectors))
+            each, real = vectors / budget.block * (1 + self._system.is_real), self._system.is_real
+            found = shifts.choose(s, look.missing, self._projection.poles(), count, each, real)
+            found = groups.world.bcast(found)
+            chosen = [Shift(z, None if k is None else look.positions[k]) for z, k in found]
+        else:
+            chosen = [self._first(ledger, look.positions, tol)]
+        for start in range(0, len(chosen), groups.count):
+            cost = self._start(ledger, chosen[start : start + groups.count], vectors, tol)
+        return _Stay([look.total], [cost], vectors)
+
+    def _first(self, ledger: Ledger, positions: np.ndarray, tol: float) -> Shift:
+        """Return the first shift among the dynamics, after one at the top if that is far above."""
+        sizes = np.abs(ledger.s[positions])
+        low, high = sizes.min(where=sizes > 0, initial=sizes.max()), sizes.max()
+        radius = float(np.clip(scaling.rates(self._system)[0] / _BELOW, low, high))
+        top = Shift(complex(ledger.s[positions[sizes.argmax()]]), positions[sizes.argmax()])
+        if high <= _FAR * radius:
+            return top if not high else Shift(shifts.off_axis(radius))
+        # Starting at the top keeps the directions that grow with s apart from the rest.
+        self._start(ledger, [top], self._budget.top_vectors, tol)
+        return Shift(shifts.off_axis(radius))
 
     def _confirm(self, ledger: Ledger, served: np.ndarray, tol: float) -> None:
         """Improve the served points with the final bases, and test the least certain ones.
@@ -221,26 +215,28 @@ class KrylovSweeper:
         If a direct solve disagrees, all estimates are raised by ten times the shortfall, and the
         points that then miss the tolerance are withdrawn.
         """
-        positions = np.flatnonzero(served)
-        served[:] = False
+        served[ledger.records["source"] != KRYLOV] = 0
+        early = np.flatnonzero((served > 0) & (served < self._projection.size))
+        positions, served[:] = np.flatnonzero(served), 0
         if not len(positions) or not self._untested:
             return
         self._untested = False
-        H, error, _ = self._evaluate(ledger.s[positions], tol)
-        estimate = direct.relative_estimate(error, H)
-        good = direct.strict_estimate(error, H) <= tol
-        ledger.enter(positions[good], H[good], estimate[good], KRYLOV)
-        moved = np.abs(H - ledger.records["H"][positions]) - error
-        doubtful = direct.strict_estimate(np.maximum(moved, 0), H) > tol
-        ledger.enter(positions[doubtful], 0, 0, PENDING)
-        positions = positions[~doubtful]
+        if len(early):
+            H, error, _ = self._evaluate(ledger.s[early], tol)
+            estimate = direct.relative_estimate(error, H)
+            good = direct.strict_estimate(error, H) <= tol
+            moved = np.abs(H - ledger.records["H"][early]) - error
+            doubtful = ~good & (direct.strict_estimate(np.maximum(moved, 0), H) > tol)
+            ledger.enter(early[good], H[good], estimate[good], KRYLOV)
+            ledger.enter(early[doubtful], 0, 0, PENDING)
+            positions = np.setdiff1d(positions, early[doubtful])
 
         ranked = positions[np.argsort(-ledger.records["error"][positions], kind="stable")]
         tested, rest = np.split(ranked, [self._groups.count])
-        if not len(tested):
-            return
         predicted = ledger.records[tested]
-        self._solve(ledger, tested, tol, grow=False)
+        direct.solve_at(
+            tested, self._system, self._solver, self._groups, ledger, tol, self._solve_point
+        )
         truth = ledger.records[tested]
         miss = direct.relative_estimate(predicted["H"] - truth["H"], truth["H"])
         wrong = miss > tol + 2 * truth["error"]

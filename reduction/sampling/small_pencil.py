@@ -7,27 +7,52 @@ import scipy.linalg as la
 class SmallPencil:
     """Solves (sE - A) y = b for N values of s in O(r^2) each, from one Schur form.
 
-    With K = shift E - A and K^-1 E = U T U*, the matrix is K U (I + (s - shift) T) U*.
-    Right-hand sides and solutions have the shape (r, N, columns).
+    With K = shift E - A and K^-1 E = U T U*, the matrix is K U (I + (s - shift) T) U*. That is
+    accurate in norm only. Right-hand sides and solutions have the shape (r, N, columns).
     """
 
-    def __init__(self, E: np.ndarray, A: np.ndarray, shift: float) -> None:
+    def __init__(
+        self,
+        E: np.ndarray,
+        A: np.ndarray,
+        B: np.ndarray,
+        B2: np.ndarray,
+        C: np.ndarray,
+        shift: float,
+    ) -> None:
         self._E, self._A, self._shift = E, A, shift
         inverse = np.linalg.inv(shift * E - A)
-        T, U = la.schur(inverse @ E, check_finite=False)
-        self._T, self._U = (T, U) if np.iscomplexobj(T) else la.rsf2csf(T, U, check_finite=False)
-        self._left = self._U.conj().T @ inverse
+        T, U = la.schur(np.linalg.solve(shift * E - A, E), check_finite=False)
+        T, U = (T, U) if np.iscomplexobj(T) else _triangular(T, U)
+        # In the reverse order of the unknowns, T is lower triangular.
+        self._lower, self._transposed, U = T[::-1, ::-1].copy(), T.T.copy(), U[:, ::-1]
+        self._U, self._left = U.copy(), U.conj().T @ inverse
+        self._B, self._B2, self._C = self._left @ B, self._left @ B2, C @ self._U
+        self.poles = shift - 1 / T.diagonal()[T.diagonal() != 0]
 
-    def solve(self, s: np.ndarray, b: np.ndarray, transpose: bool = False) -> np.ndarray:
-        """Solve through the Schur form, which is accurate in norm only."""
-        before, after = (self._U.T, self._left.T) if transpose else (self._left, self._U)
-        y = before @ b.reshape(len(b), -1)
-        offset = np.repeat(s - self._shift, b.shape[2])
-        T = np.ascontiguousarray(self._T.T if transpose else self._T)
-        for k in range(len(T)) if transpose else reversed(range(len(T))):
-            known = slice(k) if transpose else slice(k + 1, None)
-            y[k] = (y[k] - offset * (T[k, known] @ y[known])) / (1 + offset * T[k, k])
-        return (after @ y).reshape(b.shape)
+    def _substituted(self, lower: np.ndarray, s: np.ndarray, b: np.ndarray) -> np.ndarray:
+        _substitute(lower, np.repeat(s - self._shift, b.shape[2]), b.reshape(len(b), -1))
+        return b
+
+    def _turned_states(self, s: np.ndarray) -> np.ndarray:
+        return self._substituted(self._lower, s, self._B[:, None] + s[:, None] * self._B2[:, None])
+
+    def response(self, s: np.ndarray) -> np.ndarray:
+        """Return C y for b = B + s B2, with the shape (N, p, m)."""
+        return _apply(self._C, self._turned_states(s)).transpose(1, 0, 2)
+
+    def states(self, s: np.ndarray) -> np.ndarray:
+        """Solve for b = B + s B2."""
+        return _apply(self._U, self._turned_states(s))
+
+    def adjoints(self, s: np.ndarray) -> np.ndarray:
+        """Solve the transposed system for the rows of C."""
+        c = np.repeat(self._C.T[::-1, None], len(s), axis=1)
+        return _apply(self._left[::-1].T.copy(), self._substituted(self._transposed, s, c))
+
+    def solve(self, s: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """Solve for any b."""
+        return _apply(self._U, self._substituted(self._lower, s, _apply(self._left, b)))
 
     def residual(self, s: np.ndarray, b: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Return b - (sE - A) y."""
@@ -38,16 +63,44 @@ class SmallPencil:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Solve for b, and the transpose for c, by one LU a point; this respects graded entries."""
         factor, solve = la.get_lapack_funcs(("getrf", "getrs"), dtype=complex)
-        y, z = np.empty(b.shape, complex), np.empty(c.shape, complex)
+        y, z = np.empty(b.shape, complex), np.empty((*b.shape[:2], c.shape[1]), complex)
         for k, point in enumerate(s):
             lu, pivots, _ = factor((point * self._E - self._A).T, overwrite_a=True)
             y[:, k] = solve(lu, pivots, b[:, k], trans=1)[0]
-            z[:, k] = solve(lu, pivots, c[:, k])[0]
+            z[:, k] = solve(lu, pivots, c)[0]
         return y, z
+
+
+def _triangular(T: np.ndarray, U: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Make a real Schur form complex. Unlike SciPy's rsf2csf, this turns all blocks at once."""
+    first = np.flatnonzero(T.diagonal(-1))
+    second = first + 1
+    # LAPACK's blocks have equal diagonal entries, so (sqrt(b), sqrt(c)) is an eigenvector.
+    b, c = T[first, second], T[second, first]
+    x, y = np.sqrt(np.array([b, c], complex) / (np.abs(b) + np.abs(c)))
+
+    def turned(M: np.ndarray) -> np.ndarray:
+        M = M.astype(complex)
+        left, right = M[:, first], M[:, second]
+        M[:, first], M[:, second] = left * x + right * y, right * x.conj() - left * y.conj()
+        return M
+
+    return np.triu(turned(turned(T).conj().T).conj().T), turned(U)
+
+
+def _substitute(L: np.ndarray, offset: np.ndarray, y: np.ndarray) -> None:
+    """Solve (I + offset L) x = y in place, with a lower triangular L and one offset a column."""
+    if len(L) == 1:
+        y /= 1 + offset * L[0, 0]
+    elif len(L):
+        half = len(L) // 2
+        _substitute(L[:half, :half], offset, y[:half])
+        y[half:] -= offset * (L[half:, :half] @ y[:half])
+        _substitute(L[half:, half:], offset, y[half:])
 
 
 def _apply(matrix: np.ndarray, y: np.ndarray) -> np.ndarray:
     columns = np.ascontiguousarray(y).reshape(len(y), -1)
     if np.iscomplexobj(matrix):
-        return (matrix @ columns).reshape(y.shape)
+        return (matrix @ columns).reshape(-1, *y.shape[1:])
     return (matrix @ columns.view(float)).view(complex).reshape(y.shape)

@@ -13,7 +13,8 @@ from reduction import limits, parallel
 from reduction.data import FrequencyData, as_points, point_text
 from reduction.errors import InputError, check_choice, check_tolerance, warn
 from reduction.model import ReducedModel
-from reduction.sampling import direct, krylov
+from reduction.sampling import direct, krylov, shifts
+from reduction.sampling.budget import Budget
 from reduction.sampling.checkpoint import Checkpoint
 from reduction.sampling.groups import Groups
 from reduction.sampling.ledger import SOURCE_NAMES, Ledger
@@ -22,6 +23,11 @@ from reduction.system import DescriptorSystem
 
 METHODS = ("auto", "direct", "krylov")
 DEFAULT_TOL = 1e-10
+# In the units of `Costs`: a direct sample that is as cheap as a projected one, and the work between
+# two checkpoints.
+_CHEAP, _BATCH = 4e-3, 2.0
+# Bases that cannot hold this many shifts serve too few points.
+_FEWEST_SHIFTS = 8
 
 Progress = Callable[[int, int], None]
 
@@ -29,8 +35,8 @@ Progress = Callable[[int, int], None]
 class Sampler:
     """Sweeps of one system that share the symbolic analysis and the Krylov bases.
 
-    `solve` makes each direct sample. It may give up on a point, with no vectors. `to_come` is
-    the number of points that later sweeps are expected to ask for, which the bases would serve.
+    `solve` makes each direct sample. It may give up on a point, with no vectors. `to_come` are
+    points like those that later sweeps will ask for; the first Krylov sweep prepares for them.
     """
 
     def __init__(
@@ -41,9 +47,19 @@ class Sampler:
         solve: direct.PointSolver,
     ) -> None:
         self._solve = solve
-        self.to_come = 0
+        self.to_come = np.empty(0, complex)
         self.system, self.groups, self.solver = system, groups, solver
+        self._budget: Budget | None = None
         self._krylov: krylov.KrylovSweeper | None = None
+
+    def budget(self, s: np.ndarray) -> Budget:
+        """Return the costs of sampling, from an analysis among the points s; collective."""
+        if self._budget is None:
+            sizes = np.sort(np.abs(s))
+            typical = shifts.off_axis(sizes[len(s) // 2] or 1)
+            costs = self.groups.each(lambda: self.solver.costs(typical))[0]
+            self._budget = Budget(self.system, costs)
+        return self._budget
 
     def __call__(
         self,
@@ -54,39 +70,40 @@ class Sampler:
         progress: Progress | None = None,
     ) -> FrequencyData:
         """Return H at the distinct points s; collective."""
-        ledger = Ledger(s, self.system.shape, self.groups.world, checkpoint, progress)
+        ahead = np.setdiff1d(self.to_come, s) if method != "direct" else s[:0]
+        ledger = Ledger(
+            np.append(s, ahead), self.system.shape, self.groups.world, checkpoint, progress
+        )
         if ledger.restored:
             warn(f"Going on from a checkpoint with {ledger.restored} of {len(s)} samples.")
-        if method != "direct" and self._worth_trying(len(ledger.pending()), method):
-            self._sweep_by_krylov(ledger, method, tol)
-        direct.direct_sweep(self.system, self.solver, self.groups, ledger, tol, self._solve)
-        records = ledger.records
+        if len(todo := ledger.pending()):
+            budget = self.budget(ledger.s[todo])
+            if method == "krylov" or (method == "auto" and self._worth_trying(budget, len(todo))):
+                self._krylov = self._krylov or krylov.KrylovSweeper(
+                    budget, self.solver, self.groups, self._solve
+                )
+                self._krylov.sweep(ledger, tol, len(todo) if method == "auto" else np.inf)
+                self.to_come = s[:0]
+            self._solve_rest(ledger, len(s), budget, tol)
+        records = ledger.records[: len(s)]
         return FrequencyData(
             s, records["H"], error=records["error"], source=SOURCE_NAMES[records["source"]]
         )
 
-    def _worth_trying(self, points: int, method: str) -> bool:
-        if method == "krylov" or (self._krylov is not None and self._krylov.is_warm):
-            return points > 0
-        # A sweep takes about six rounds of three direct solves' work. A small system's
-        # factorisation is cheaper than the dense algebra on its projection.
-        entries = self.system.A.nnz + self.system.E.nnz
-        return points + self.to_come > 16 * self.groups.count and entries > 8000 * min(
-            self.system.shape
-        )
+    def _worth_trying(self, budget: Budget, points: int) -> bool:
+        if self._krylov is not None and self._krylov.is_warm:
+            return True
+        roomy = budget.capacity >= _FEWEST_SHIFTS * budget.first_vectors
+        return roomy and budget.sample > _CHEAP and points > budget.least * self.groups.count
 
-    def _sweep_by_krylov(self, ledger: Ledger, method: str, tol: float) -> None:
-        if self._krylov is None:
-            self._krylov = krylov.KrylovSweeper(self.system, self.solver, self.groups, self._solve)
-        points = len(ledger.pending()) + self.to_come * (not self._krylov.is_warm)
-
-        def pays(seconds: float, entered: int) -> bool:
-            # Krylov may fall behind direct solves by a part of what those would take in all.
-            each = self._krylov.seconds_per_solve / self.groups.count if self._krylov else 0
-            grace = 0.15 * points + min(0.7 * points, 20 * self.groups.count)
-            return method == "krylov" or not each or seconds <= each * (entered + grace)
-
-        self._krylov.sweep(ledger, tol, pays)
+    def _solve_rest(self, ledger: Ledger, count: int, budget: Budget, tol: float) -> None:
+        """Solve the pending ones of the first points, in batches that grow to a few seconds."""
+        todo, batch = ledger.pending(), 1
+        todo = todo[todo < count]
+        while len(todo):
+            now, todo = np.split(todo, [batch * self.groups.count])
+            direct.solve_at(now, self.system, self.solver, self.groups, ledger, tol, self._solve)
+            batch = int(np.clip(_BATCH / budget.sample, 1, 8 * batch))
 
 
 @contextlib.contextmanager
@@ -98,6 +115,7 @@ def sampler(
 ) -> Iterator[Sampler]:
     """Set up the rank groups and their solvers for a system."""
     groups = Groups(comm, ranks_per_solve)
+    system = system.on(groups.comm)
     with (
         parallel.abort_if_alone(comm),
         pencil_solver(system.E, system.A, groups.comm) as solver,

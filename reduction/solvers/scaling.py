@@ -1,11 +1,13 @@
 """Equilibrating a system, so that the units of its states, equations and time do not matter."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import cg
+from scipy.sparse.linalg import LinearOperator, cg
 
+from reduction import spread
 from reduction.arrays import EPS, Sparse
 from reduction.system import DescriptorSystem
 
@@ -13,7 +15,7 @@ from reduction.system import DescriptorSystem
 # A pull towards the given units stops that, and still removes all but this part of the jumps
 # between coupled states. It fades out for systems below `_LARGE`, which are too short to drift.
 _PULL, _LARGE = 0.02, 2000
-_ITERATIONS = 100
+_ITERATIONS, _ACCURACY = 100, 1e-4
 _NORM_SWEEPS = 10
 # Assembled matrices hold entries that should be zero, and tails that decay without end. An entry
 # that comes out this many bits too small counts half in the next pass, and smaller ones hardly.
@@ -21,31 +23,35 @@ _OUTLYING, _PASSES = 6.0, 3
 
 
 def _least_squares(
-    parts: list[Sparse], weights: list[np.ndarray], pull: float
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return exponents for rows, columns and the second part, given the entries' logarithms."""
+    parts: list[Sparse], weights: list[np.ndarray], pull: float, start: np.ndarray, comm: Any
+) -> np.ndarray:
+    """Return exponents for rows, columns and the second part, given the entries' logarithms.
+
+    Each rank has some rows of the parts.
+    """
 
     def like(part: Sparse, data: np.ndarray) -> Sparse:
         return sp.csr_array((data, part.indices, part.indptr), shape=part.shape)
 
-    plain, timed = map(like, parts, weights)
-    logs = [like(part, part.data * weight) for part, weight in zip(parts, weights, strict=True)]
-    count, total = plain + timed, logs[0] + logs[1]
-    rows, columns = ((1 + pull) * count.sum(axis=axis) + EPS for axis in (1, 0))
-    across, down = (sp.csr_array(timed.sum(axis=axis)[:, None]) for axis in (1, 0))
-    corner = sp.csr_array([[(1 + pull / _LARGE) * timed.sum() + EPS]])
-    normal = sp.block_array(
-        [
-            [sp.diags_array(rows), count, across],
-            [count.T, sp.diags_array(columns), down],
-            [across.T, down.T, corner],
-        ],
-        format="csr",
+    def sums(matrix: Sparse) -> np.ndarray:
+        across, down = matrix @ np.ones(matrix.shape[1]), np.ones(height) @ matrix
+        return spread.total(comm, np.concatenate([across, down, [across.sum()]]))
+
+    height, (plain, timed) = parts[0].shape[0], map(like, parts, weights)
+    count, border = plain + timed, sums(timed)
+    diagonal = np.append((1 + pull) * sums(count)[:-1], (1 + pull / _LARGE) * border[-1]) + EPS
+    logs = [sums(like(part, part.data * w)) for part, w in zip(parts, weights, strict=True)]
+    target = -np.append(logs[0][:-1], 0) - logs[1]
+
+    def normal(x: np.ndarray) -> np.ndarray:
+        mixed = spread.total(comm, np.append(count @ x[height:-1], count.T @ x[:height]))
+        return diagonal * x + np.append(mixed + border[:-1] * x[-1], border[:-1] @ x[:-1])
+
+    operator, jacobi = (
+        LinearOperator((len(start),) * 2, normal, dtype=float),
+        sp.diags_array(1 / diagonal),
     )
-    target = -np.concatenate([total.sum(axis=1), total.sum(axis=0), [logs[1].sum()]])
-    jacobi = sp.diags_array(1 / normal.diagonal())
-    exponents = cg(normal, target, rtol=1e-4, maxiter=_ITERATIONS, M=jacobi)[0]
-    return exponents[: len(rows)], exponents[len(rows) : -1], float(exponents[-1])
+    return cg(operator, target, start, rtol=_ACCURACY, maxiter=_ITERATIONS, M=jacobi)[0]
 
 
 def _logarithmic(system: DescriptorSystem) -> tuple[np.ndarray, np.ndarray, float]:
@@ -53,22 +59,30 @@ def _logarithmic(system: DescriptorSystem) -> tuple[np.ndarray, np.ndarray, floa
 
     This is Ward's (1981) least-squares problem, whose scaled matrices are the same in any units.
     """
-    n, p = system.n_states, system.shape[0]
-    B, B2, C = map(sp.csr_array, (system.B, system.B2, system.C))
-    parts = [
-        sp.block_array([[system.A, B], [C, None]], format="csr"),
-        sp.block_array([[system.E, B2], [sp.csr_array((p, n)), None]], format="csr"),
-    ]
-    for part in parts:
+    n, (p, m), comm = system.n_states, system.shape, spread.comm_of(system.A)
+    mine, parts = spread.share(n, comm), []
+    for M, B, C in (
+        (system.A, system.B, system.C * (not comm.rank)),
+        (system.E, system.B2, 0 * system.C),
+    ):
+        blocks = [
+            sp.csr_array((mine.start, n + m)),
+            sp.hstack([spread.rows_of(M), sp.csr_array(B[mine])], format="csr"),
+            sp.csr_array((n - mine.stop, n + m)),
+            sp.csr_array(np.pad(C, ((0, 0), (0, m)))),
+        ]
+        parts.append(part := sp.vstack(blocks, format="csr"))
         part.data = np.log2(np.abs(part.data))
+    exponents, pull = np.zeros(2 * n + p + m + 1), _PULL * min(n / _LARGE, 1) ** 2
     weights = [np.ones(part.nnz) for part in parts]
     for _ in range(_PASSES):
-        rows, columns, time = _least_squares(parts, weights, _PULL * min(n / _LARGE, 1) ** 2)
+        exponents = _least_squares(parts, weights, pull, exponents, comm)
+        rows, columns, time = exponents[: n + p], exponents[n + p : -1], float(exponents[-1])
         scaled = [
             part.data + np.repeat(rows, np.diff(part.indptr)) + columns[part.indices] + offset
             for part, offset in zip(parts, (0, time), strict=True)
         ]
-        if all((bits > -_OUTLYING).all() for bits in scaled):
+        if all(comm.allgather(all((bits > -_OUTLYING).all() for bits in scaled))):
             break
         weights = [1 / (1 + np.square(np.square(bits.clip(max=0) / _OUTLYING))) for bits in scaled]
     return rows[:n], columns[:n], time
@@ -78,10 +92,11 @@ def scales(system: DescriptorSystem) -> tuple[np.ndarray, np.ndarray]:
     """Return the powers of two that give the rows, and the columns, a like size."""
     rows, columns, time = _logarithmic(system)
     left, right = np.exp2(rows), np.exp2(columns)
-    sizes = abs(system.A) + 2**time * abs(system.E)
+    E, A = (abs(spread.rows_of(M)) for M in (system.E, system.A))
+    sizes = spread.from_rows(spread.comm_of(system.A), A + 2**time * E)
     for _ in range(_NORM_SWEEPS):
         left = np.divide(1, sums := sizes @ right, out=left, where=sums > 0)
-        right = np.divide(1, sums := left @ sizes, out=right, where=sums > 0)
+        right = np.divide(1, sums := sizes.T @ left, out=right, where=sums > 0)
     return np.exp2(np.log2(left).round()), np.exp2(np.log2(right).round())
 
 
@@ -90,13 +105,20 @@ def equilibrated(
 ) -> DescriptorSystem:
     """Return the same H, with no rounding, from rows and columns times their `scales`."""
     left, right = factors or scales(system)
-    L, R = sp.diags_array(left), sp.diags_array(right)
+    comm = spread.comm_of(system.A)
+
+    def scaled(matrix: Sparse) -> Sparse:
+        rows = spread.rows_of(matrix).copy()
+        rows.data *= np.repeat(left[spread.share(len(left), comm)], np.diff(rows.indptr))
+        rows.data *= right[rows.indices]
+        return spread.from_rows(comm, rows)
+
     return replace(
         system,
-        E=L @ system.E @ R,
-        A=L @ system.A @ R,
-        B=L @ system.B,
-        B2=L @ system.B2,
+        E=scaled(system.E),
+        A=scaled(system.A),
+        B=left[:, None] * system.B,
+        B2=left[:, None] * system.B2,
         C=system.C * right,
     )
 

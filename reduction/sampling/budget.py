@@ -1,0 +1,90 @@
+"""The counted costs of a Krylov sweep's steps, and the sizes of the steps that follow from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reduction import limits, parallel
+from reduction.sampling.chain import widths
+from reduction.solvers.costs import DENSE_OPERATION, Costs
+from reduction.system import DescriptorSystem
+
+# In operations of a matrix product: two Schur forms over r^3, the solves for one right-hand side
+# over r^2, two eliminations over r^3, and adding one pair of vectors over r n.
+_SCHUR, _SOLVES, _ELIMINATION, _ORTHOGONAL = 150, 45, 8, 55
+# What a call costs, whatever its size: for each row of a Schur form, and for each new vector.
+_ROW, _VECTOR = 6e-5, 4e-4
+_MAX_DIMENSION = 720
+# The bases may take this part of the memory, and a projected sample this part of a direct one's cost.
+_SHARE_OF_MEMORY, _SHARE_OF_SAMPLE = 0.2, 0.4
+# With fewer vectors at a shift, none could be left out for the estimate. With more at once, a sweep
+# might go far past the tolerance.
+_FEWEST, _MOST = 6, 20
+# An easy sweep takes so many factorisations and vectors.
+_EASY_SHIFTS, _EASY_VECTORS = 4, 100
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Costs on one core, in the units of `Costs`. Vectors are counted for one basis."""
+
+    system: DescriptorSystem
+    costs: Costs
+
+    @property
+    def sample(self) -> float:
+        """One direct sample."""
+        return self.costs.sample(min(self.system.shape))
+
+    @property
+    def _parts(self) -> int:
+        return 2 if self.system.is_real else 1
+
+    @property
+    def block(self) -> int:
+        """The vectors that one solve gives on the side with more of them."""
+        return self._parts * max(widths(self.system))
+
+    def solves(self, vectors: int) -> float:
+        """Return the cost of the solves for so many vectors in each basis."""
+        each = [self.costs.solve(width) / width for width in widths(self.system)]
+        return vectors * sum(each) / self._parts
+
+    def extension(self, vectors: int, size: int) -> float:
+        """Return the cost of adding vectors to bases of a size."""
+        dense = DENSE_OPERATION * _ORTHOGONAL * size * self.system.n_states * 4 / self._parts**2
+        return vectors * (dense + 2 * self.costs.product + _VECTOR)
+
+    def evaluation(self, size: int, points: float, eliminations: float = 0) -> float:
+        """Return the cost of H and its estimate from a projection of a size."""
+        cubic = (_SCHUR + _ELIMINATION * eliminations) * size**3
+        square = _SOLVES * points * sum(self.system.shape) / 2 * size**2
+        return DENSE_OPERATION * (cubic + square) + _ROW * size
+
+    @property
+    def first_vectors(self) -> int:
+        """What a new shift starts with: as many as cost what its factorisation does."""
+        wanted = np.clip(self.costs.factor / self.solves(1), _FEWEST, _MOST)
+        return self.block * max(1, round(wanted / self.block))
+
+    @property
+    def least(self) -> float:
+        """The cost of an easy sweep, in direct samples."""
+        vectors = max(_EASY_VECTORS, _EASY_SHIFTS * self.block)
+        work = self.solves(vectors) + self.extension(vectors, vectors // 2)
+        return _EASY_SHIFTS + work / self.sample
+
+    @property
+    def top_vectors(self) -> int:
+        """What a shift far above the dynamics gives: the terms of H that do not fall with s."""
+        return self.block * -(-_FEWEST // self.block)
+
+    @property
+    def capacity(self) -> int:
+        """The size beyond which the bases take too much memory, or their use too much time."""
+        n = self.system.n_states
+        affordable = _SHARE_OF_MEMORY * limits.memory() * parallel.nodes() / (32 / self._parts * n)
+        per_point = self.evaluation(1, 1) - self.evaluation(1, 0)
+        return int(
+            min(affordable, np.sqrt(_SHARE_OF_SAMPLE * self.sample / per_point), _MAX_DIMENSION)
+        )

@@ -1,0 +1,126 @@
+"""Growing a projection: each group factorises at a shift, and all ranks store its vectors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reduction import spread
+from reduction.sampling import direct
+from reduction.sampling.chain import Chain
+from reduction.sampling.groups import Groups
+from reduction.sampling.projection import Projection
+from reduction.sampling.shifts import Shift
+from reduction.solvers.mumps import SingularMatrixError
+from reduction.solvers.pencil import PencilSolver
+from reduction.system import DescriptorSystem
+
+Sample = tuple[int, np.ndarray, np.ndarray]
+"""The position of a point, H there, and the error of H."""
+
+
+class _Lane(NamedTuple):
+    """A shift with its number, and the groups that make its primal and its adjoint vectors."""
+
+    s: complex
+    number: int
+    owners: tuple[int, int]
+
+
+class Growth:
+    """The shifts whose factors the groups hold, and so can go on with. All is collective."""
+
+    def __init__(
+        self,
+        system: DescriptorSystem,
+        solver: PencilSolver,
+        groups: Groups,
+        solve: direct.PointSolver,
+        projection: Projection,
+    ) -> None:
+        self._system, self._solver, self._groups = system, solver, groups
+        self._solve_point, self._projection = solve, projection
+        self._lanes: list[_Lane] = []
+        self._chains: dict[bool, Chain] = {}
+        self._started = 0
+
+    @property
+    def lanes(self) -> int:
+        """The number of present shifts."""
+        return len(self._lanes)
+
+    def can_go_on(self) -> bool:
+        """Whether the last shifts' factors are still there."""
+        mine = [lane.s for lane in self._lanes if self._groups.index in lane.owners]
+        held = all(s == self._solver.shift for s in mine)
+        return bool(self._lanes) and all(self._groups.world.allgather(held))
+
+    def stop(self) -> None:
+        """Let go of the last shifts."""
+        self._lanes, self._chains = [], {}
+
+    def start(self, shifts: list[Shift], tol: float) -> list[Sample]:
+        """Factorise at no more shifts than there are groups; return H at those that are points.
+
+        If there are groups enough, a shift has one for its primal and one for its adjoint solves.
+        """
+        self.stop()
+        pair = int(2 * len(shifts) <= self._groups.count)
+        for k, shift in enumerate(shifts):
+            self._started += 1
+            first = k * (1 + pair)
+            self._lanes.append(_Lane(shift.s, self._started, (first, first + pair)))
+
+        def work() -> Sample | None:
+            for lane, shift in zip(self._lanes, shifts, strict=True):
+                if self._groups.index in lane.owners:
+                    return self._factor(lane, shift.position, tol)
+            return None
+
+        return [sample for sample in self._groups.each(work) if sample]
+
+    def _factor(self, lane: _Lane, position: int | None, tol: float) -> Sample | None:
+        system, solver, sample = self._system, self._solver, None
+        flips = [bool(k) for k, owner in enumerate(lane.owners) if owner == self._groups.index]
+        known: dict[bool, np.ndarray] = {}
+        if position is not None and (side := direct.uses_transpose(system)) in flips:
+            H, error, known[side] = self._solve_point(system, solver, lane.s, tol)
+            sample = position, H, error
+            if not len(known[side]):
+                return sample
+        else:
+            try:
+                solver.factor(lane.s)
+            except SingularMatrixError:
+                return None
+        for flip in flips:
+            self._chains[flip] = Chain(system, solver, flip, lane.number, known.get(flip))
+        return sample
+
+    def add(self, count: int) -> int:
+        """Add up to `count` more vectors from each shift, and return how many that makes."""
+        groups, n, before = self._groups, self._system.n_states, self._projection.size
+        taken: dict[bool, np.ndarray] = {}
+
+        def work() -> dict[bool, int]:
+            taken.update({flip: chain.take(count) for flip, chain in self._chains.items()})
+            # A shift next to a pole may overflow.
+            bad = {
+                flip: spread.total(groups.comm, 1.0 * ~np.isfinite(rows).all())
+                for flip, rows in taken.items()
+            }
+            return {flip: len(rows) for flip, rows in taken.items() if not bad[flip]}
+
+        counts = groups.each(work)
+        for lane in self._lanes:
+            sides = list(zip((False, True), lane.owners, strict=True))
+            if all(flip in counts[owner] for flip, owner in sides):
+                primal, adjoint = (
+                    groups.deal(n, taken[flip] if owner == groups.index else None, owner)
+                    for flip, owner in sides
+                )
+                self._projection.extend(
+                    primal, adjoint, lane.number, len(primal) < count > len(adjoint)
+                )
+        if self._projection.size - before < count:
+            self.stop()
+        return self._projection.size - before
