@@ -79,6 +79,14 @@ def sparse(name: str, value: Any) -> Sparse:
     return result
 
 
+def times(matrix: Sparse, rows: np.ndarray) -> np.ndarray:
+    """Apply a sparse matrix to each row, without making a real matrix complex."""
+    columns = np.ascontiguousarray(rows.T)
+    if np.iscomplexobj(matrix) or not np.iscomplexobj(rows):
+        return (matrix @ columns).T
+    return (matrix @ columns.view(columns.real.dtype)).view(columns.dtype).T
+
+
 def norms(H: np.ndarray) -> np.ndarray:
     """Return the spectral norm of each matrix of `H`, shape (N, p, m); inf where not finite."""
     finite = np.isfinite(H).all(axis=(1, 2))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from oseen_bench.case.site import Geometry, Opening
+from reduction.errors import InputError
 
 # On 0 <= t <= 1; all but the last have the mean 1.
 _FORMULAS: dict[str, Callable[[np.ndarray], np.ndarray]] = {

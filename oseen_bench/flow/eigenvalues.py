@@ -11,6 +11,7 @@ from oseen_bench.flow.eigensolver import dominant_pairs, usable_slepc
 from oseen_bench.mesh import simplex
 from oseen_bench.mesh.tagged import Mesh
 from reduction import parallel
+from reduction.arrays import Sparse, times
 from reduction.errors import SolverError, warn
 from reduction.solvers.pencil import PencilSolver, pencil_solver
 from reduction.solvers.survey import Operator, Survey, cover
@@ -75,16 +76,17 @@ def flow_scales(mesh: Mesh, velocity: np.ndarray, nu: float) -> Scales:
 class _Inverse:
     """(shift E - A)^-1 E on the velocities, scaled so that a vector's norm is near its energy."""
 
-    def __init__(self, blocks: OseenBlocks, solver: PencilSolver) -> None:
-        self.weights, self._blocks, self._solver = np.sqrt(blocks.M.diagonal()), blocks, solver
+    def __init__(self, blocks: OseenBlocks, E: Sparse, solver: PencilSolver) -> None:
+        self.weights, self._E, self._solver = np.sqrt(blocks.M.diagonal()), E, solver
 
     def __call__(self, shift: complex) -> Operator:
         self._solver.factor(shift)
         return self._apply
 
     def _apply(self, x: np.ndarray) -> np.ndarray:
-        right_side = np.pad(self._blocks.M @ (x / self.weights), (0, self._blocks.J.shape[0]))
-        return self.weights * self._solver.solve(right_side[None])[0, : len(x)]
+        rows, n_v = np.atleast_2d(x), len(self.weights)
+        states = np.pad(rows / self.weights, ((0, 0), (0, self._E.shape[0] - n_v)))
+        return self.weights * self._solver.solve(times(self._E, states))[:, :n_v].reshape(x.shape)
 
 
 def find_spectrum(
@@ -105,10 +107,11 @@ def find_spectrum(
     def progress(frequency: float) -> None:
         report(f"Eigenvalues from {frequency:.3g} rad/s, of {scales.frequency:.3g}")
 
-    with parallel.together(comm), pencil_solver(*blocks.pencil(), parallel.Serial()) as solver:
+    E, A = blocks.pencil()
+    with parallel.together(comm), pencil_solver(E, A, parallel.Serial()) as solver:
         band = edges[comm.rank], edges[comm.rank + 1]
-        size, inverse = blocks.M.shape[0], _Inverse(blocks, solver)
-        mine = cover(inverse, size, band, scales.growth, scales.rate, progress)
+        size, inverse = blocks.M.shape[0], _Inverse(blocks, E, solver)
+        mine = cover(inverse, size, band, scales.growth, scales.rate, progress, parallel.Serial())
     shares = comm.allgather(mine)
     gaps = [end for (_, end), edge in zip(shares, edges[1:], strict=True) if end < edge]
     if gaps:
@@ -159,8 +162,9 @@ def _converge(
         unstable = sum(value.real >= 0 for value in found)
         return sorted(found, key=lambda value: -value.real), max(count, unstable + 1)
 
-    with pencil_solver(*blocks.pencil(), parallel.Serial()) as solver:
-        inverse = _Inverse(blocks, solver)
+    E, A = blocks.pencil()
+    with pencil_solver(E, A, parallel.Serial()) as solver:
+        inverse = _Inverse(blocks, E, solver)
         start = np.random.default_rng(0).standard_normal(2 * len(inverse.weights)).view(complex)
         while candidates:
             (value, distance, settled), (values, wanted) = candidates.pop(0), leading()

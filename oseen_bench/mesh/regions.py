@@ -35,9 +35,9 @@ def tag_mesh(raw: RawMesh, case: Case) -> Mesh:
             else "Give them, by a tag or box,"
         )
         raise InputError(
-            f"{len(loose)} boundary {'edges' if mesh.dim == 2 else 'faces'} are untagged, the first "
-            f"{near(mesh.points[mesh.facets[loose[0]]])}. {remedy} a role under [boundaries]. "
-            f"{seam if pieces > 1 else ''}".rstrip()
+            f"{len(loose)} boundary {'edges' if mesh.dim == 2 else 'faces'} are untagged, the "
+            f"first {near(mesh.points[mesh.facets[loose[0]]])}. {remedy} a role under "
+            f"[boundaries]. {seam if pieces > 1 else ''}".rstrip()
         )
     if pieces > 1:
         raise InputError(f"The mesh falls into {pieces} separate pieces. Join them, or keep one.")

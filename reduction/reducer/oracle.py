@@ -171,12 +171,17 @@ class SystemOracle(Oracle):
 
     def poles(self, low: float, start: float, high: float) -> Spectrum:
         system, solver, groups = self._sweep.system, self._sweep.solver, self._sweep.groups
+        # The Krylov model knows better where the dynamics begin.
+        if len(poles := self._sweep.poles):
+            start = max(start, min(np.abs(poles).min(), np.sqrt(start * high)))
         ends = np.geomspace(start, high, groups.count + 1)[groups.index : groups.index + 2].tolist()
 
         def search() -> Spectrum:
             if len(spectrum.dynamic_states(system.E)) > spectrum.DENSE_STATES:
                 first = not groups.index
-                return spectrum.near_axis(system.E, solver, tuple(ends), first, self._halted)
+                return spectrum.near_axis(
+                    system.E, solver, tuple(ends), first, system.is_real, self._halted
+                )
             if groups.index:
                 return Spectrum()
             return spectrum.all_poles(system.E, solver, low, high, system.is_real)

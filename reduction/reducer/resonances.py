@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg as la
 
+from reduction.arrays import times
 from reduction.realization import Modes
-from reduction.sampling import direct
 from reduction.sampling.sweep import Sampler
 from reduction.solvers.pencil import PencilSolver
 from reduction.system import DescriptorSystem
@@ -41,10 +41,10 @@ def _modes_near(system: DescriptorSystem, solver: PencilSolver, shift: complex) 
     solver.factor(shift)
     x = solver.solve((system.B + shift * system.B2).T)
     V, H = np.empty((size + m, n), complex), np.zeros((size + m, size), complex)
-    first, start = np.linalg.qr(solver.solve(system.B2.T - direct.times(system.E, x)).T)
+    first, start = np.linalg.qr(solver.solve(system.B2.T - times(system.E, x)).T)
     V[:m] = first.T
     for k in range(m, size + m, m):
-        block, factor = solver.solve(direct.times(system.E, V[k - m : k])), np.eye(m)
+        block, factor = solver.solve(times(system.E, V[k - m : k])), np.eye(m)
         for _ in range(2):
             overlap = (V[:k] @ block.conj().T).conj()
             Q, R = la.qr((block - overlap.T @ V[:k]).T, mode="economic", check_finite=False)

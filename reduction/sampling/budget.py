@@ -11,14 +11,14 @@ from reduction.system import DescriptorSystem
 
 # In operations of a matrix product: two Schur forms over r^3, the solves for one right-hand side
 # over r^2, two eliminations over r^3, and adding one pair of vectors over r n.
-_SCHUR, _SOLVES, _ELIMINATION, _ORTHOGONAL = 150, 45, 8, 55
+_SCHUR, _SOLVES, _ELIMINATION, _ORTHOGONAL = 150, 45, 8, 40
 # What a call costs, whatever its size: for each row of a Schur form, and for each new vector.
 _ROW, _VECTOR = 6e-5, 4e-4
 _MAX_DIMENSION = 720
-# The bases may take this part of the memory, and a projected sample this part of a direct one's cost.
+# The bases may take this part of the memory, and a projected sample this part of a direct one.
 _SHARE_OF_MEMORY, _SHARE_OF_SAMPLE = 0.2, 0.4
-# With fewer vectors at a shift, none could be left out for the estimate. With more at once, a sweep
-# might go far past the tolerance.
+# With fewer vectors at a shift, none could be left out for the estimate. With more at once, a
+# sweep might go far past the tolerance.
 _FEWEST, _MOST = 6, 20
 # An easy sweep takes so many factorisations and vectors.
 _EASY_SHIFTS, _EASY_VECTORS = 4, 100

@@ -7,7 +7,7 @@ solves at the shift and at its conjugate would, so each solve gives two (Ruhe, 1
 import numpy as np
 
 from reduction import spread
-from reduction.sampling.direct import times
+from reduction.arrays import times
 from reduction.solvers.pencil import PencilSolver
 from reduction.system import DescriptorSystem
 
@@ -100,7 +100,7 @@ class Chain:
         return self._rows[old : self._size]
 
     def take(self, count: int) -> np.ndarray:
-        """Return this rank's rows of the next vectors; fewer than `count` once there are no more."""
+        """Return this rank's rows of the next vectors; fewer than `count` if they run out."""
         parts = [self._waiting]
         while sum(map(len, parts)) < count and (width := len(self._right_sides)):
             x = self._solver.solve(self._right_sides, self._flip)[:, self._share]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reduction.arrays import EPS, Sparse, ratio
+from reduction.arrays import EPS, ratio, times
 from reduction.data import point_text
 from reduction.errors import InputError, SolverError
 from reduction.sampling.groups import Groups
@@ -30,14 +30,6 @@ PointSolver = Callable[[DescriptorSystem, PencilSolver, complex, float], Solutio
 
 class ResidualError(SolverError):
     """A solve ended, but is far from satisfying its equations."""
-
-
-def times(matrix: Sparse, rows: np.ndarray) -> np.ndarray:
-    """Apply a sparse matrix to each row, without making a real matrix complex."""
-    columns = np.ascontiguousarray(rows.T)
-    if np.iscomplexobj(matrix) or not np.iscomplexobj(rows):
-        return (matrix @ columns).T
-    return (matrix @ columns.view(columns.real.dtype)).view(columns.dtype).T
 
 
 def relative_estimate(error: np.ndarray, H: np.ndarray) -> np.ndarray:

@@ -33,6 +33,7 @@ _BELOW, _FAR = 3.0, 30.0
 # A shift is left once it gains less than this part of its average, unless the end is in sight.
 # Its gain is measured over work of this part of a new shift's cost.
 _FLAGGING, _PATIENCE = 0.4, 0.6
+_LEAST_STAY, _VEC = 0, 70
 # More vectors cannot help where rounding is within this factor of the whole estimate.
 _DROWNED = 10.0
 # A sweep may fall behind direct solves by this part of all of them, and by these many samples.
@@ -63,7 +64,9 @@ class _Stay:
         """Whether to go on. Errors fall in fits and starts, so the rate is of several rounds."""
         spent = np.cumsum(self.costs[::-1])
         recent = int(np.searchsorted(spent, _PATIENCE * new_shift))
-        if recent >= len(spent) - 1:
+        if recent >= len(spent) - 1 or (
+            spent[-1] < _LEAST_STAY * new_shift and self.vectors < _VEC
+        ):
             return True
         rate = (self.missing[-1 - recent] - missing) / spent[recent]
         average = (self.missing[0] - missing) / spent[-1]
@@ -89,6 +92,11 @@ class KrylovSweeper:
     def is_warm(self) -> bool:
         """Whether there is a projection to start from."""
         return self._projection.size > 0
+
+    @property
+    def poles(self) -> np.ndarray:
+        """The poles of the projection; collective."""
+        return self._groups.world.bcast(self._projection.poles())
 
     def sweep(self, ledger: Ledger, tol: float, points: float) -> None:
         """Enter what can be reached, for less than direct solves at so many points would cost."""
@@ -147,6 +155,8 @@ class KrylovSweeper:
         estimate, floor = (direct.strict_estimate(part, H) for part in (error, rounding))
         good = estimate <= tol
         hopeful = ~good & (floor < np.maximum(tol / 2, estimate / _DROWNED))
+        if not (good | hopeful).all() and self._projection.sharpen():
+            return self._look(ledger, tol, served, everywhere)
         if stride > 1 and not hopeful.any():
             return self._look(ledger, tol, served, everywhere=True)
         if stride == 1:

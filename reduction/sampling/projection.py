@@ -4,18 +4,17 @@ H is approximated by C V (W^T (sE - A) V)^-1 W^T (B + s B2) + D. Its error is th
 errors of the primal and the adjoint solution, so each basis needs only half the digits.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import scipy.sparse as sp
 
 from reduction import spread
-from reduction.arrays import Sparse
+from reduction.arrays import Sparse, times
 from reduction.sampling.basis import Basis
-from reduction.sampling.direct import times
 from reduction.sampling.estimate import Estimate, Estimator, Matrices
 from reduction.sampling.groups import Groups
+from reduction.sampling.magnitudes import Magnitudes
 from reduction.system import DescriptorSystem
 
 # The estimate leaves out this part of each shift's vectors.
@@ -67,6 +66,9 @@ class Projection:
         self._values, self._sizes = (
             Matrices(*(np.zeros(shape, kind) for shape in shapes)) for kind in (dtype, float)
         )
+        self._magnitudes = Magnitudes(system, capacity, self._world)
+        # How many vectors have their sizes entry by entry; None while the bound serves.
+        self._exact_sizes: int | None = None
         self._origins: list[int] = []
         self._exhausted: set[int] = set()
         self._estimator: Estimator | None = None
@@ -87,6 +89,7 @@ class Projection:
             basis.size = 0
             basis.coordinates[:] = 0
         self._origins, self._estimator = [], None
+        self._exact_sizes = None if self._exact_sizes is None else 0
 
     def extend(self, primal: np.ndarray, adjoint: np.ndarray, origin: int, last: bool) -> None:
         """Add as many vectors as fit, given by their shares.
@@ -101,37 +104,60 @@ class Projection:
             np.pad(rows[:count], ((0, max(count - len(rows), 0)), (0, 0)))
             for rows in (primal, adjoint)
         )
-        step = max(2, _WHOLE_ENTRIES // self._system.n_states)
-        for start in range(0, count, step):
-            self._extend(primal[start : start + step], adjoint[start : start + step])
+        for part in self._batches(0, count):
+            V, W = self._V.extend(primal[part]), self._W.extend(adjoint[part])
+            new = slice(self.size - len(V), self.size)
+            self._project_pencil(self._values, new, False)
+            self._project_ports(self._values, new, V, W, self._ports)
+            V, W = np.abs(V), np.abs(W)
+            self._project_ports(self._sizes, new, V, W, map(abs, self._ports))
+            self._magnitudes.add(new, V, W)
         self._origins += [origin] * count
         self._estimator = None
 
-    def _extend(self, primal: np.ndarray, adjoint: np.ndarray) -> None:
-        V, W = self._V.extend(primal), self._W.extend(adjoint)
-        self._project(self._values, V, W, lambda M: M, lambda basis, rows: basis @ rows.T)
-        self._project(self._sizes, np.abs(V), np.abs(W), abs, _absolute_product)
+    def sharpen(self) -> bool:
+        """Estimate rounding entry by entry from now on, at some cost; say whether that is new."""
+        if new := self._exact_sizes is None:
+            self._exact_sizes, self._estimator = 0, None
+        return new
 
-    def _project(
-        self,
-        small: Matrices,
-        V: np.ndarray,
-        W: np.ndarray,
-        entries: Callable[[Any], Any],
-        product: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    def _batches(self, start: int, stop: int) -> list[slice]:
+        step = max(2, _WHOLE_ENTRIES // self._system.n_states)
+        return [slice(k, min(k + step, stop)) for k in range(start, stop, step)]
+
+    def _project_ports(
+        self, small: Matrices, new: slice, V: np.ndarray, W: np.ndarray, ports: Iterable[np.ndarray]
     ) -> None:
-        """Fill in the rows and columns of the newest vectors V and W."""
-        r, old, total = self.size, self.size - len(V), self._V.total
-        new, whole = slice(old, r), spread.joined(self._world, V)
-        pencil = [entries(rows) for rows in self._rows]
-        images = np.vstack([times(rows, whole) for rows in pencil])
-        small.E[:r, new], small.A[:r, new] = np.hsplit(total(product(self._W.rows, images)), 2)
-        if old:
-            images = np.vstack([total(times(rows.T, W))[:, self._V.share] for rows in pencil])
-            rows = total(product(self._V.rows[:old], images)).T
-            small.E[new, :old], small.A[new, :old] = np.vsplit(rows, 2)
-        B, B2, Ct = map(entries, self._ports)
+        (B, B2, Ct), total = ports, self._V.total
         small.B[new], small.B2[new], small.C[:, new] = total(W @ B), total(W @ B2), total(V @ Ct).T
+
+    def _project_pencil(self, small: Matrices, new: slice, absolute: bool) -> None:
+        """Fill in the rows and columns of some vectors, up to the diagonal."""
+        total, pencil, V, W = self._V.total, self._rows, self._V.rows[new], self._W.rows[new]
+        if absolute:
+            pencil, V, W = [abs(rows) for rows in pencil], np.abs(V), np.abs(W)
+
+        def products(basis: np.ndarray, images: list[np.ndarray]) -> list[np.ndarray]:
+            rows = np.vstack(images)
+            return np.hsplit(
+                total(_absolute_product(basis, rows) if absolute else basis @ rows.T), 2
+            )
+
+        whole, upper, older = spread.joined(self._world, V), slice(new.stop), slice(new.start)
+        images = [times(rows, whole) for rows in pencil]
+        small.E[upper, new], small.A[upper, new] = products(self._W.rows[upper], images)
+        if new.start:
+            images = [total(times(rows.T, W))[:, self._V.share] for rows in pencil]
+            small.E.T[older, new], small.A.T[older, new] = products(self._V.rows[older], images)
+
+    def _update_sizes(self) -> None:
+        r = self.size
+        if self._exact_sizes is None:
+            self._sizes.E[:r, :r], self._sizes.A[:r, :r] = self._magnitudes.bounds(r)
+            return
+        for new in self._batches(self._exact_sizes, r):
+            self._project_pencil(self._sizes, new, True)
+        self._exact_sizes = r
 
     def _settled(self) -> np.ndarray:
         """Return which vectors are not among the newest of their shift."""
@@ -145,6 +171,7 @@ class Projection:
 
     def _estimator_near(self, shift: float) -> Estimator:
         if self._estimator is None or not 1 / _REACH < shift / self._estimator.shift < _REACH:
+            self._update_sizes()
             r, kept = self.size, self._settled()
             full, sizes = (
                 Matrices(E[:r, :r].copy(), A[:r, :r].copy(), B[:r], B2[:r], C[:, :r])

@@ -52,6 +52,11 @@ class Sampler:
         self._budget: Budget | None = None
         self._krylov: krylov.KrylovSweeper | None = None
 
+    @property
+    def poles(self) -> np.ndarray:
+        """The poles of the Krylov model, if there is one; collective."""
+        return np.empty(0, complex) if self._krylov is None else self._krylov.poles
+
     def budget(self, s: np.ndarray) -> Budget:
         """Return the costs of sampling, from an analysis among the points s; collective."""
         if self._budget is None:

@@ -4,13 +4,15 @@ They come from T = (shift E - A)^-1 E, on the states that E acts on: all of them
 if there are few such states, and else from Arnoldi surveys along the axis.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.linalg as la
 
-from reduction.arrays import EPS, Sparse
+from reduction import spread
+from reduction.arrays import EPS, Sparse, times
 from reduction.solvers import survey
 from reduction.solvers.mumps import SingularMatrixError
 from reduction.solvers.pencil import PencilSolver
@@ -65,7 +67,7 @@ class Spectrum:
 
 def dynamic_states(E: Sparse) -> np.ndarray:
     """Return the columns in which E has entries. They bound the number of poles."""
-    return np.unique(E.indices)
+    return np.flatnonzero(abs(E).sum(axis=0))
 
 
 def _factor_near(solver: PencilSolver, shift: complex) -> complex:
@@ -76,15 +78,22 @@ def _factor_near(solver: PencilSolver, shift: complex) -> complex:
     return shift
 
 
+def _applied(E: Sparse, solver: PencilSolver, states: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return T times each row."""
+    whole = np.zeros((len(rows), E.shape[1]), rows.dtype)
+    whole[:, states] = rows
+    return solver.solve(times(E, whole))[:, states]
+
+
 def all_poles(E: Sparse, solver: PencilSolver, low: float, high: float, real: bool) -> Spectrum:
     """Return the eigenvalues up to the size `high`; those below `low` with an absolute accuracy."""
     states = dynamic_states(E)
-    columns, parts = E.T.tocsr()[states], []
-    top = high
+    parts: list[Spectrum] = []
+    top, unit = high, np.eye(len(states))
     while len(states):
         shift = abs(_factor_near(solver, max(top / _WINDOW, np.sqrt(low * top)) * np.pi / 3))
-        blocks = np.array_split(np.arange(len(states)), 1 + columns.shape[1] * len(states) // 2**22)
-        T = np.vstack([solver.solve(columns[at].toarray())[:, states] for at in blocks])
+        blocks = np.array_split(np.arange(len(states)), 1 + E.shape[0] * len(states) // 2**22)
+        T = np.vstack([_applied(E, solver, states, unit[at]) for at in blocks])
         with np.errstate(all="ignore"):
             values = shift - 1 / la.eigvals(np.nan_to_num(T.real if real else T))
         bottom = shift / _WINDOW
@@ -102,15 +111,12 @@ def near_axis(
     solver: PencilSolver,
     band: tuple[float, float],
     from_zero: bool,
+    real: bool,
     halted: Callable[[], bool],
 ) -> Spectrum:
     """Survey the axis and the right half-plane, between two distances from the origin."""
     states, random = dynamic_states(E), np.random.default_rng(0)
-    columns = E[:, states]
-
-    def apply(x: np.ndarray) -> np.ndarray:
-        return solver.solve((columns @ x)[None])[0, states]
-
+    apply, comm = functools.partial(_applied, E, solver, states), spread.comm_of(E)
     radii = np.geomspace(*band, int(np.log(band[1] / band[0]) / np.log(_GRID)) + 2)
     inner = band[0] * np.arange(8) / 8 if from_zero else np.empty(0)
     points = (1j * np.append(inner, radii)[:, None] * np.exp(-1j * _ANGLES)).ravel()
@@ -122,7 +128,7 @@ def near_axis(
         shift = _factor_near(solver, target + size * reach * (1 + 0.8j / max(reach, 1)))
         wanted = points[np.abs(points) <= size * (1 + reach * max(2, min(10 * reach, 20)))]
         start = random.standard_normal(2 * len(states)).view(complex)
-        surveys.append(latest := survey.arnoldi(apply, shift, start, wanted))
+        surveys.append(latest := survey.arnoldi(apply, shift, start, wanted, real, comm))
         doubts = np.setdiff1d(latest.values, latest.settled)
         doubts = np.maximum(doubts.real, -DAMPINGS[0] * doubts.imag) + 1j * doubts.imag
         doubts = doubts[(doubts.imag >= 0) & (np.abs(doubts) >= abs(target))]

@@ -8,28 +8,39 @@ with |q_k(theta)|^2 > n / r is no eigenvalue. That holds however far T is from n
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from reduction import spread
+
 Operator = Callable[[np.ndarray], np.ndarray]
-"""Applies (shift E - A)^-1 E for one shift."""
+"""Applies (shift E - A)^-1 E for one shift to a vector, or to each row."""
 
 _RISK = 1e-4
-_STEPS, _STEPS_A_LOOK = 100, 20
+_STEPS, _STEPS_A_LOOK = 100, 10
 _MAX_SURVEYS = 60
 # A Ritz value has settled if its residual is this small, relative to it. The points that cannot
 # be told from it then lie within `_HALO` of it, relative to its distance from the shift.
 _SETTLED, _HALO = 1e-6, 1e-3
+# Where less than this part of a vector is new, one pass of Gram-Schmidt leaves too much of the old.
+_ONE_PASS = 0.03
+# The conjugate of a shift with this ratio of real to imaginary part is worth its vectors.
+_MIRRORED = 0.5, 100.0
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """What one Arnoldi run tells: its Ritz values, as eigenvalues of the pencil."""
+    """What one Arnoldi run tells: its Ritz values, as eigenvalues of the pencil.
+
+    In a `mirrored` one, every other step was at the conjugate of the shift.
+    """
 
     shift: complex
     values: np.ndarray
     residuals: np.ndarray
     log_bound: float
+    mirrored: bool = False
 
     @property
     def settled(self) -> np.ndarray:
@@ -46,36 +57,64 @@ class Survey:
         """Return which points are no eigenvalue, or else one that has settled."""
         # theta - theta_k = (point - value) / ((shift - point) (shift - value))
         gaps = np.abs(points[:, None] - self.values) / np.abs(self.shift - self.values)
+        steps, others = len(self.values), len(self.values) // 2 * self.mirrored
         with np.errstate(divide="ignore"):
-            size = np.log(gaps).sum(axis=1) - len(self.values) * np.log(np.abs(self.shift - points))
+            size = np.log(gaps).sum(axis=1) - (steps - others) * np.log(np.abs(self.shift - points))
+            if others:
+                size -= others * np.log(np.abs(np.conj(self.shift) - points))
         return (size > self.log_bound) | (gaps[:, self.residuals < _SETTLED] < _HALO).any(axis=1)
 
 
-def arnoldi(apply: Operator, shift: complex, start: np.ndarray, points: np.ndarray) -> Survey:
-    """Run Arnoldi's method, until it clears all `points` or has taken its steps."""
-    n = len(start)
-    V, H = np.empty((_STEPS + 1, n), complex), np.zeros((_STEPS + 1, _STEPS), complex)
-    V[0] = start / np.linalg.norm(start)
-    for k in range(1, _STEPS + 1):
-        x = apply(V[k - 1])
-        for _ in range(2):
-            overlap = (V[:k] @ x.conj()).conj()
-            x, H[:k, k - 1] = x - overlap @ V[:k], H[:k, k - 1] + overlap
-        H[k, k - 1] = np.linalg.norm(x)
-        exhausted = abs(H[k, k - 1]) <= 1e-13 * np.abs(H).max()
-        if exhausted or k % _STEPS_A_LOOK == 0:
-            theta, vectors = np.linalg.eig(H[:k, :k])
-            # The constraints give theta = 0, which is an eigenvalue at infinity.
-            theta[theta == 0] = np.finfo(float).eps * np.abs(H).max()
-            with np.errstate(divide="ignore"):
-                bound = np.log(np.diag(H, -1)[:k].real).sum() + np.log(n / _RISK) / 2
-            found = Survey(
-                shift, shift - 1 / theta, np.abs(H[k, k - 1] * vectors[-1] / theta), bound
-            )
-            if exhausted or k == _STEPS or found.clears(points).all():
-                break
-        V[k] = x / H[k, k - 1]
-    return found
+def _survey(shift: complex, H: np.ndarray, n: int, mirrored: bool) -> Survey:
+    """Read a survey off the coefficients H, (k + 1, k), of the solutions in the basis."""
+    k = H.shape[1]
+    # With T V N = V H: a step at the conjugate shift starts from the vector before the last.
+    N, second = np.eye(k, dtype=complex), np.arange(1, k, 2)[: k * mirrored]
+    N[:, second] = 2j * shift.imag * H[:k, second] + np.eye(k)[:, second - 1]
+    theta, vectors = np.linalg.eig(np.linalg.solve(N, H[:k]))
+    # The constraints give theta = 0, which is an eigenvalue at infinity.
+    theta[theta == 0] = np.finfo(float).eps * np.abs(H).max()
+    with np.errstate(divide="ignore"):
+        bound = np.log(np.diag(H, -1).real).sum() - np.linalg.slogdet(N)[1] + np.log(n / _RISK) / 2
+    residuals = np.abs(H[k, -1] * vectors[-1] / theta) / np.linalg.norm(N @ vectors, axis=0)
+    return Survey(shift, shift - 1 / theta, residuals, bound, mirrored)
+
+
+def arnoldi(
+    apply: Operator, shift: complex, start: np.ndarray, points: np.ndarray, real: bool, comm: Any
+) -> Survey:
+    """Run Arnoldi's method, until it clears all `points` or has taken its steps.
+
+    The basis is spread over the ranks of `comm`. For a `real` pencil, a second right-hand side
+    gives a step at the conjugate shift at almost no cost.
+    """
+    n, share = len(start), spread.share(len(start), comm)
+    mirrored = real and _MIRRORED[0] < shift.real / (abs(shift.imag) or np.inf) < _MIRRORED[1]
+    V = np.empty((_STEPS + 1, share.stop - share.start), complex)
+    H, k = np.zeros((_STEPS + 1, _STEPS), complex), 0
+    V[0] = start[share] / np.linalg.norm(start)
+
+    def length(x: np.ndarray) -> float:
+        return float(np.sqrt(spread.total(comm, np.vdot(x, x).real)))
+
+    while True:
+        last = spread.joined(comm, V[k])
+        solved = apply(np.array([last, last.conj()] if mirrored else [last]))[:, share]
+        solved[1:] = solved[1:].conj()
+        for x in solved:
+            k, before = k + 1, length(x)
+            for _ in range(2):
+                overlap = spread.total(comm, V[:k] @ x.conj()).conj()
+                x, H[:k, k - 1] = x - overlap @ V[:k], H[:k, k - 1] + overlap
+                H[k, k - 1] = left = length(x)
+                if left > _ONE_PASS * before:
+                    break
+            exhausted = left <= 1e-13 * np.abs(H).max()
+            if exhausted or k % _STEPS_A_LOOK == 0:
+                found = _survey(shift, H[: k + 1, :k], n, mirrored)
+                if exhausted or k == _STEPS or found.clears(points).all():
+                    return found
+            V[k] = x / left
 
 
 def _test_points(band: tuple[float, float], slowest: float, growth: float) -> np.ndarray:
@@ -95,11 +134,12 @@ def cover(
     growth: float,
     rate: float,
     report: Callable[[float], None],
+    comm: Any,
 ) -> tuple[list[Survey], float]:
     """Clear the region with 0 <= Re <= `growth` and Im in `band`, from the bottom up.
 
-    `rate` is a first guess of how far one survey reaches. Returns the surveys, and the frequency
-    up to which all is clear.
+    The pencil is real, and `rate` is a first guess of how far one survey reaches. Returns the
+    surveys, and the frequency up to which all is clear.
     """
     random, surveys = np.random.default_rng(0), list[Survey]()
     points, reach = _test_points(band, 1e-3 * rate, growth), max(rate, band[0] / 4)
@@ -111,7 +151,7 @@ def cover(
         ahead = 0.8 * reach if target.imag else 0
         shift = complex(max(reach, 1.1 * target.real), target.imag + ahead)
         start = random.standard_normal(2 * size).view(complex)
-        surveys.append(latest := arnoldi(inverse_at(shift), shift, start, points))
+        surveys.append(latest := arnoldi(inverse_at(shift), shift, start, points, True, comm))
         doubts = latest.doubts
         doubts = doubts[
             (doubts.real <= growth) & (band[0] <= doubts.imag) & (doubts.imag <= band[1])
