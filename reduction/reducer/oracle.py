@@ -29,6 +29,8 @@ _FUNCTION_GRID, _SCALAR_GRID, _MATRIX_GRID = 20, 4, 2
 _MANY_STATES = 3000
 # Resonances are left to the fit if they leave it this many poles for the rest.
 _ROOM = 100
+# The search for poles starts this far below most of a Krylov model's, and above the least.
+_BELOW_MOST, _ABOVE_LEAST = 7.0, 4.0
 
 
 class Halted(SolverError):
@@ -172,8 +174,10 @@ class SystemOracle(Oracle):
     def poles(self, low: float, start: float, high: float) -> Spectrum:
         system, solver, groups = self._sweep.system, self._sweep.solver, self._sweep.groups
         # The Krylov model knows better where the dynamics begin.
-        if len(poles := self._sweep.poles):
-            start = max(start, min(np.abs(poles).min(), np.sqrt(start * high)))
+        if len(sizes := np.abs(self._sweep.poles)):
+            start = max(
+                start, min(np.median(sizes) / _BELOW_MOST, _ABOVE_LEAST * sizes.min(), high / 10)
+            )
         ends = np.geomspace(start, high, groups.count + 1)[groups.index : groups.index + 2].tolist()
 
         def search() -> Spectrum:

@@ -32,8 +32,10 @@ _MAX_SHIFTS_AT_ONCE = 4
 _BELOW, _FAR = 3.0, 30.0
 # A shift is left once it gains less than this part of its average, unless the end is in sight.
 # Its gain is measured over work of this part of a new shift's cost.
-_FLAGGING, _PATIENCE = 0.4, 0.6
-_LEAST_STAY, _VEC = 0, 70
+_FLAGGING, _PATIENCE = 0.4, 0.4
+# Where signals travel, the error hardly falls until the vectors have crossed the domain. So the
+# first shift is not judged before it has given so many, or cost what so many new shifts would.
+_PLATEAU, _WAIT = 70, 3.5
 # More vectors cannot help where rounding is within this factor of the whole estimate.
 _DROWNED = 10.0
 # A sweep may fall behind direct solves by this part of all of them, and by these many samples.
@@ -59,14 +61,14 @@ class _Stay:
     missing: list[float]
     costs: list[float]
     vectors: int
+    first: bool
 
     def pays(self, missing: float, new_shift: float) -> bool:
         """Whether to go on. Errors fall in fits and starts, so the rate is of several rounds."""
         spent = np.cumsum(self.costs[::-1])
         recent = int(np.searchsorted(spent, _PATIENCE * new_shift))
-        if recent >= len(spent) - 1 or (
-            spent[-1] < _LEAST_STAY * new_shift and self.vectors < _VEC
-        ):
+        waiting = self.first and self.vectors < _PLATEAU and spent[-1] < _WAIT * new_shift
+        if waiting or recent >= len(spent) - 1:
             return True
         rate = (self.missing[-1 - recent] - missing) / spent[recent]
         average = (self.missing[0] - missing) / spent[-1]
@@ -186,9 +188,12 @@ class KrylovSweeper:
         vectors, s = budget.first_vectors, ledger.s[look.positions]
         new_shift = budget.costs.factor + budget.solves(vectors) + budget.extension(vectors, size)
         # So many shifts make a round that is worth the look after it.
-        count = int(budget.evaluation(size, _SCOUTS) / (_LOOKS * new_shift))
+        looking = budget.evaluation(size, _SCOUTS / groups.world.size)
+        count = int(looking / (_LOOKS * new_shift))
         if stay is not None and count <= 1 and stay.pays(look.total, new_shift):
-            more = budget.block * max(1, round(max(vectors / 2, stay.vectors / 6) / budget.block))
+            each = budget.solves(1) + budget.extension(1, size)
+            wanted = max(vectors / 2, stay.vectors / 8, looking / (_LOOKS * each))
+            more = budget.block * max(1, round(wanted / budget.block))
             stay.missing.append(look.total)
             stay.costs.append(self._add(more, self._growth.lanes, False))
             stay.vectors += more
@@ -205,7 +210,7 @@ class KrylovSweeper:
             chosen = [self._first(ledger, look.positions, tol)]
         for start in range(0, len(chosen), groups.count):
             cost = self._start(ledger, chosen[start : start + groups.count], vectors, tol)
-        return _Stay([look.total], [cost], vectors)
+        return _Stay([look.total], [cost], vectors, not size)
 
     def _first(self, ledger: Ledger, positions: np.ndarray, tol: float) -> Shift:
         """Return the first shift among the dynamics, after one at the top if that is far above."""

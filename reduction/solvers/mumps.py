@@ -18,7 +18,7 @@ _MAX_RELAXATION = 20_000
 _ORDERING, _RELAXATION, _OUT_OF_CORE, _LOW_RANK = 7, 14, 22, 35
 _MINIMUM_FILL, _METIS, _AUTOMATIC = 2, 5, 7
 # Nested dissection can repay its analysis from this many operations for each entry of the matrix.
-_WORTH_DISSECTING = 2000
+_WORTH_DISSECTING = 1000
 _REMEDY = (
     "Use more machines, with a larger --ranks-per-solve in 'sample' and 'reduce'; or a coarser "
     "mesh; or keep the factors on disk with PETSC_OPTIONS='-mat_mumps_icntl_22 1'."

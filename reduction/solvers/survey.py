@@ -18,13 +18,13 @@ Operator = Callable[[np.ndarray], np.ndarray]
 """Applies (shift E - A)^-1 E for one shift to a vector, or to each row."""
 
 _RISK = 1e-4
-_STEPS, _STEPS_A_LOOK = 100, 10
+_STEPS, _MIRRORED_STEPS, _STEPS_A_LOOK = 100, 140, 10
 _MAX_SURVEYS = 60
 # A Ritz value has settled if its residual is this small, relative to it. The points that cannot
 # be told from it then lie within `_HALO` of it, relative to its distance from the shift.
 _SETTLED, _HALO = 1e-6, 1e-3
 # Where less than this part of a vector is new, one pass of Gram-Schmidt leaves too much of the old.
-_ONE_PASS = 0.03
+_ONE_PASS = 1e-3
 # The conjugate of a shift with this ratio of real to imaginary part is worth its vectors.
 _MIRRORED = 0.5, 100.0
 
@@ -90,8 +90,9 @@ def arnoldi(
     """
     n, share = len(start), spread.share(len(start), comm)
     mirrored = real and _MIRRORED[0] < shift.real / (abs(shift.imag) or np.inf) < _MIRRORED[1]
-    V = np.empty((_STEPS + 1, share.stop - share.start), complex)
-    H, k = np.zeros((_STEPS + 1, _STEPS), complex), 0
+    steps = _MIRRORED_STEPS if mirrored else _STEPS
+    V = np.empty((steps + 1, share.stop - share.start), complex)
+    H, k = np.zeros((steps + 1, steps), complex), 0
     V[0] = start[share] / np.linalg.norm(start)
 
     def length(x: np.ndarray) -> float:
@@ -101,18 +102,23 @@ def arnoldi(
         last = spread.joined(comm, V[k])
         solved = apply(np.array([last, last.conj()] if mirrored else [last]))[:, share]
         solved[1:] = solved[1:].conj()
-        for x in solved:
-            k, before = k + 1, length(x)
-            for _ in range(2):
-                overlap = spread.total(comm, V[:k] @ x.conj()).conj()
-                x, H[:k, k - 1] = x - overlap @ V[:k], H[:k, k - 1] + overlap
+        old, sizes = k + 1, [length(x) for x in solved]
+        # Reading the basis is the cost, so both vectors take their first pass together.
+        H[:old, k : k + len(solved)] = overlaps = (
+            spread.total(comm, solved.conj() @ V[:old].T).conj().T
+        )
+        for x, before in zip(solved - overlaps.T @ V[:old], sizes, strict=True):
+            k += 1
+            for rows in (slice(old, k), slice(k)):
+                overlap = spread.total(comm, V[rows] @ x.conj()).conj()
+                x, H[rows, k - 1] = x - overlap @ V[rows], H[rows, k - 1] + overlap
                 H[k, k - 1] = left = length(x)
                 if left > _ONE_PASS * before:
                     break
             exhausted = left <= 1e-13 * np.abs(H).max()
             if exhausted or k % _STEPS_A_LOOK == 0:
                 found = _survey(shift, H[: k + 1, :k], n, mirrored)
-                if exhausted or k == _STEPS or found.clears(points).all():
+                if exhausted or k == steps or found.clears(points).all():
                     return found
             V[k] = x / left
 
