@@ -134,7 +134,7 @@ class Benchmark:
         return self.spectrum(count, comm=comm).values[:count]
 
     def save(self, path: str | PathLike[str], *, form: str = "resolved") -> None:
-        """Write the matrices as ``.mat``, ``.npz`` or, without a suffix, Matrix Market."""
+        """Write the matrices as ``.mat``, ``.npz``, ``.h5`` or, with no suffix, Matrix Market."""
         from oseen_bench.export import save_matrices
 
         save_matrices(self, path, form)
@@ -166,6 +166,7 @@ def generate(
     remesh: bool = False,
     steady_input: Sequence[float] | None = None,
     max_iterations: int = 200,
+    gather: bool = True,
     comm: Any = None,
     report: Callable[[str], None] = lambda stage: None,
 ) -> Benchmark:
@@ -185,6 +186,9 @@ def generate(
         Constant values of the controls in the steady flow; zero by default.
     max_iterations
         The limit on Newton steps, over the whole continuation.
+    gather
+        False leaves each rank with only its part of the matrices. `system` and `save` are then
+        collective.
     report
         Called with the name of each stage.
     """
@@ -199,7 +203,7 @@ def generate(
     report("Mesh")
     grid = parallel.on_root(comm, lambda: build_mesh(flow, remesh=remesh))
     with parallel.abort_if_alone(comm), parallel.one_thread():
-        return linearise(flow, grid, u, max_iterations, comm, report)
+        return linearise(flow, grid, u, max_iterations, comm, report, gather)
 
 
 def _with_overrides(
@@ -224,6 +228,7 @@ def linearise(
     max_iterations: int,
     comm: Any,
     report: Callable[[str], None],
+    gather: bool = True,
 ) -> Benchmark:
     """Find the steady flow of a case on its mesh, under the input u, and linearise about it."""
     report("Forms")
@@ -262,12 +267,13 @@ def linearise(
     )
     rows = {name: [k for k, s in enumerate(case.outputs) if s.group == name] for name in GROUPS}
     blocks = split_blocks(problem, mass, jacobian, rows)
-    polynomial = polynomial_part(blocks, comm)
+    del mass, jacobian
+    polynomial = polynomial_part(blocks)
     return Benchmark(
         case,
         mesh,
         steady,
-        blocks,
+        blocks.gathered() if gather else blocks,
         polynomial,
         site.nu,
         site.length,

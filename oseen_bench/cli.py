@@ -19,7 +19,7 @@ app = terminal.application(
 @app.command()
 def generate(
     out: Annotated[
-        Path, Option(help="The system: .mat, .npz, or no suffix for a Matrix Market folder.")
+        Path, Option(help="The system: .mat, .npz, .h5, or no suffix for a Matrix Market folder.")
     ],
     case: Annotated[
         str,
@@ -92,6 +92,7 @@ def generate(
         from reduction.plots import SUFFIXES, save_figure
 
         parallel.on_root(comm, lambda: check_target(plot, SUFFIXES))
+    gather = out.suffix.lower() != ".h5"
     bench = oseen_bench.generate(
         case,
         resolution=resolution,
@@ -100,12 +101,17 @@ def generate(
         facets=facets,
         remesh=remesh,
         max_iterations=max_iterations,
+        gather=gather,
         report=terminal.say,
     )
     spectrum = bench.spectrum(report=terminal.say) if eigenvalues else None
     result = summary(bench, spectrum) | {"form": form, "out": out, "fields": vtk}
     parallel.on_root(comm, lambda: bench.save_fields(vtk, spectrum))
-    parallel.on_root(comm, lambda: bench.save(out, form=form))
+    if gather:
+        parallel.on_root(comm, lambda: bench.save(out, form=form))
+    else:
+        with parallel.abort_if_alone(comm):
+            bench.save(out, form=form)
     if plot is not None:
         parallel.on_root(comm, lambda: save_figure(bench.plot(spectrum), plot))
         result["plot"] = plot

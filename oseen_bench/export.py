@@ -60,8 +60,8 @@ def save_matrices(bench: Benchmark, path: str | PathLike[str], form: str) -> Non
     if form == "standard":
         variables = blocks.standard() | {"P0": bench.polynomial[0], "P1": bench.polynomial[1]}
     else:
-        names = ("M_gamma", "A_gamma", "J_gamma", "b_gamma")
-        variables = blocks.resolved() | {name: getattr(blocks, name) for name in names}
+        couplings = {name: blocks.summed(name) for name in ("M_gamma", "A_gamma", "J_gamma")}
+        variables = blocks.resolved() | couplings | {"b_gamma": blocks.b_gamma}
         for group, rows in blocks.rows.items():
             ending = "" if group == "Cp" else group[1:]
             variables[f"P0{ending}"], variables[f"P1{ending}"] = bench.polynomial[:, rows]

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from reduction import limits
+from reduction import limits, spread
 from reduction.errors import InputError
 
 Sparse: TypeAlias = Any
@@ -19,6 +19,7 @@ def shape_text(matrix: Any) -> str:
 
 def as_matrix(name: str, value: Any) -> Any:
     """Return a NumPy, SciPy or petsc4py matrix as a NumPy or SciPy one, unchecked."""
+    value = spread.whole(value)
     if hasattr(value, "getValuesCSR"):
         if value.getComm().getSize() > 1:
             raise InputError(

@@ -100,6 +100,13 @@ def _unlimited(comm: Any) -> Any:
     return pkl5.Intracomm(comm)
 
 
+def for_petsc(comm: Any) -> Any:
+    """Return a communicator for PETSc, which takes no subclass of mpi4py's."""
+    from mpi4py import MPI
+
+    return MPI.Intracomm(comm) if comm.size > 1 else petsc().COMM_SELF
+
+
 def group_of(comm: Any, ranks_per_solve: int) -> Any:
     """Return the ranks that share each matrix and its factors with this one."""
     if ranks_per_solve < 1 or comm.size % ranks_per_solve:

@@ -84,9 +84,9 @@ class SpreadMatrix:
         return (self if axis else self.T) @ np.ones(self.shape[axis])
 
 
-def comm_of(matrix: Any) -> Any:
-    """Return the ranks that hold a matrix."""
-    return matrix.comm if isinstance(matrix, SpreadMatrix) else parallel.Serial()
+def comm_of(*matrices: Any) -> Any:
+    """Return the ranks that hold some matrices."""
+    return next((M.comm for M in matrices if isinstance(M, SpreadMatrix)), parallel.Serial())
 
 
 def rows_of(matrix: Any) -> Any:
@@ -135,15 +135,17 @@ def csr_parts(matrix: Any) -> list[tuple[str, int, np.dtype]]:
     return [("data", count, matrix.dtype), ("indices", count, index), ("indptr", pointers, index)]
 
 
-def stream(matrix: Any, part: str, kind: np.dtype, consume: Callable[[Any], None]) -> None:
-    """Feed one of a matrix's CSR arrays to rank 0, one rank's share at a time."""
+def stream(matrix: Any, part: str, kind: np.dtype, consume: Callable[[int, Any], None]) -> None:
+    """Feed one of a matrix's CSR arrays to rank 0, a share at a time, with its offset."""
     comm, local = comm_of(matrix), rows_of(matrix)
     mine = getattr(local, part)
     if part == "indptr":
         before = sum(comm.allgather(local.nnz)[: comm.rank])
         mine = before + mine[bool(comm.rank) :].astype(np.int64)
+    start = 0
     for sender in range(comm.size):
         pieces = comm.gather(mine if comm.rank == sender else None)
         with parallel.together(comm):
             if comm.rank == 0:
-                consume(np.ascontiguousarray(pieces[sender], kind))
+                consume(start, np.ascontiguousarray(pieces[sender], kind))
+                start += len(pieces[sender])

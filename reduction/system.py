@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from reduction import arrays, limits, spread
+from reduction import arrays, limits, parallel, spread
 from reduction.arrays import shape_text
 from reduction.errors import InputError
 from reduction.realization import Realization
@@ -54,10 +54,9 @@ class DescriptorSystem:
         if 0 in (m, p):
             raise InputError("A system needs at least one input and one output.")
         limits.check_memory(64.0 * p * m, f"H of {p} x {m}", "Use fewer inputs or outputs.")
-        identity = sp.eye_array(n, format="csr") if self.E is None else None
-        E = spread.from_whole(
-            spread.comm_of(A), _square("E", self.E if identity is None else identity)
-        )
+        E = _square("E", sp.eye_array(n) if self.E is None else self.E)
+        if E.shape == A.shape:
+            E, A = (spread.from_whole(spread.comm_of(E, A), M) for M in (E, A))
         B2 = _columns("B2", np.zeros(B.shape) if self.B2 is None else self.B2)
         D = np.atleast_2d(arrays.dense("D", np.zeros((p, m)) if self.D is None else self.D))
         wanted = {"E": (n, n), "A": (n, n), "B": (n, m), "B2": (n, m), "C": (p, n), "D": (p, m)}
@@ -117,7 +116,7 @@ class DescriptorSystem:
         for matrix in (self.E, self.A):
             for name, length, kind in spread.csr_parts(matrix):
                 digest.update(f"{(length,)}{kind}".encode())
-                spread.stream(matrix, name, kind, digest.update)
+                spread.stream(matrix, name, kind, lambda _, piece: digest.update(piece))
         return spread.comm_of(self.A).bcast(digest.hexdigest())
 
     def on(self, comm: Any) -> "DescriptorSystem":
@@ -128,9 +127,9 @@ class DescriptorSystem:
         return replace(self, E=E, A=A)
 
     def to_standard(self) -> "DescriptorSystem":
-        """Return a system with the same H and no input derivative; u joins the state."""
+        """Return a system with the same H and no input derivative, whole; u joins the state."""
         if not self.B2.any():
-            return self
+            return self.on(parallel.Serial())
         (p, m), E, A = self.shape, spread.whole(self.E), spread.whole(self.A)
         return DescriptorSystem(
             E=sp.block_array([[E, sp.csr_array(-self.B2)], [None, sp.csr_array((m, m))]]),

@@ -54,7 +54,7 @@ class NavierStokes:
         self._restriction = self._petsc.Mat().createAIJ(
             [(local, None) for local in self._basis.shape],
             csr=[np.asarray(*each) for each in zip(csr, (index, index, scalar), strict=True)],
-            comm=space.comm,
+            comm=self._matrix.getComm(),
         )
         self._restricted: Any = None
 
@@ -67,11 +67,15 @@ class NavierStokes:
         self._fem.petsc.assemble_matrix(self._matrix, form)
         self._matrix.assemble()
 
-    def _collect_matrix(self) -> Sparse:
+    def _own_rows(self, form: Any) -> Sparse:
+        self._assemble(form)
         space, (pointers, columns, values) = self._space, self._matrix.getValuesCSR()
-        shape = len(space.owned), self.size
-        rows = sp.csr_array((values.real.copy(), space.order[columns], pointers), shape=shape)
-        return sp.vstack(space.comm.allgather(rows), format="csr")[np.argsort(space.order)]
+        order = space.order.astype(columns.dtype)
+        entries = values.real.copy(), order[columns], np.append(pointers, pointers[-1])
+        # The rows of other ranks are all the empty last one.
+        places = np.full(self.size, len(space.owned))
+        places[space.owned] = np.arange(len(space.owned))
+        return sp.csr_array(entries, shape=(len(space.owned) + 1, self.size))[places]
 
     def residual(self, w: np.ndarray, nu: float) -> np.ndarray:
         """Return F(w) with no boundary condition; its boundary rows are reaction forces."""
@@ -95,17 +99,24 @@ class NavierStokes:
         return self._space.collect(self._basis @ self._factors.solve(restricted[None])[0].real)
 
     def matrices(self, w: np.ndarray, nu: float) -> tuple[Sparse, Sparse]:
-        """Return the mass matrix and the Jacobian at w, whole and with no boundary condition."""
-        self._set(w, nu)
-        self._assemble(self._mass)
-        mass = self._collect_matrix()
-        self._assemble(self._jacobian)
-        return mass, self._collect_matrix()
+        """Return the mass matrix and the Jacobian at w, with no boundary condition.
 
-    def close(self) -> None:
-        """Free the PETSc objects; collective."""
+        Each has its whole size, and entries only in the rows that this rank owns.
+        """
+        self._free_factors()
+        self._set(w, nu)
+        mass = self._own_rows(self._mass)
+        mass.eliminate_zeros()
+        return mass, self._own_rows(self._jacobian)
+
+    def _free_factors(self) -> None:
         if self._restricted is not None:
             self._factors.close()
             self._restricted.destroy()
+            self._restricted = None
+
+    def close(self) -> None:
+        """Free the PETSc objects; collective."""
+        self._free_factors()
         self._restriction.destroy()
         self._matrix.destroy()

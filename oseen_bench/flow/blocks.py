@@ -1,12 +1,15 @@
 """The Oseen blocks with explicit control dofs, and the two systems that they make."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from reduction import parallel, spread
 from reduction.arrays import Sparse
+
+_SPARSE = ("M", "A", "J", "M_gamma", "A_gamma", "J_gamma")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +23,9 @@ class OseenBlocks:
 
     `rows` says which outputs belong to ``"Cp"``, ``"Cv"`` and ``"Cf"``. The columns of `basis`
     are the nodal velocities that the entries of v stand for.
+
+    On several ranks `comm`, each of the six sparse blocks is the sum of the ranks' terms. The
+    methods are then collective, and their sparse results spread by rows.
     """
 
     M: Sparse
@@ -37,6 +43,27 @@ class OseenBlocks:
     on_u: np.ndarray
     rows: dict[str, list[int]]
     basis: Sparse
+    comm: Any = field(default_factory=parallel.Serial)
+
+    def summed(self, name: str) -> Sparse:
+        """Return a sparse block."""
+        return spread.from_terms(self.comm, getattr(self, name))
+
+    def gathered(self) -> "OseenBlocks":
+        """Return the blocks whole on every rank."""
+        whole = {name: spread.whole(self.summed(name)) for name in _SPARSE}
+        return replace(self, comm=parallel.Serial(), **whole)
+
+    def times(self, block: Sparse, x: np.ndarray) -> np.ndarray:
+        """Return one of the sparse blocks times a dense array."""
+        return spread.total(self.comm, block @ x)
+
+    def _once(self, matrix: Any) -> Sparse:
+        """Return this rank's term of a matrix that every rank has."""
+        return sp.csr_array(matrix.shape if self.comm.rank else matrix)
+
+    def _assembled(self, blocks: list[list[Any]]) -> Sparse:
+        return spread.from_terms(self.comm, sp.block_array(blocks, format="csr"))
 
     @property
     def Cp(self) -> np.ndarray:
@@ -63,28 +90,32 @@ class OseenBlocks:
         """The outputs' terms in u, once v_gamma is substituted."""
         return self.on_gamma @ self.b_gamma + self.on_u
 
-    def pencil(self) -> tuple[Sparse, Sparse]:
-        """Return E and A for the state (v, p)."""
-        n_p = self.J.shape[0]
-        E = sp.block_diag([self.M, sp.csr_array((n_p, n_p))], format="csr")
-        return E, sp.block_array([[self.A, self.J.T], [self.J, None]], format="csr")
+    def pencil(self, n_z: int = 0) -> tuple[Sparse, Sparse]:
+        """Return E and A for the state (v, p), and as many unknowns z."""
+        (n_p, n_v), empty = self.J.shape, sp.csr_array
+        E = [[self.M, empty((n_v, n_p + n_z))], [empty((n_p + n_z, n_v)), empty((n_p + n_z,) * 2)]]
+        A = [
+            [self.A, self.J.T.tocsr(), empty((n_v, n_z))],
+            [self.J, empty((n_p, n_p)), empty((n_p, n_z))],
+            [empty((n_z, n_v)), empty((n_z, n_p)), self._once(-sp.eye_array(n_z))],
+        ]
+        return self._assembled(E), self._assembled(A)
 
     def _on_z(self) -> np.ndarray:
         return np.eye(len(self.on_u))[:, self.accelerated]
 
     def resolved(self) -> dict[str, Any]:
         """Return E, A, B1, B2, Cp, Cv, Dv, Cf and Df for the state (v, p, z)."""
-        (E, A), b, n_z = self.pencil(), self.b_gamma, len(self.accelerated)
-        if n_z:
-            E = sp.block_diag([E, sp.csr_array((n_z, n_z))], format="csr")
-            A = sp.block_diag([A, -sp.eye_array(n_z)], format="csr")
-        rates, continuity = self.on_rate[self.accelerated] @ b, self.J_gamma @ b
+        (E, A), b = self.pencil(len(self.accelerated)), self.b_gamma
+        rates, continuity = self.on_rate[self.accelerated] @ b, self.times(self.J_gamma, b)
         C, D = np.hstack([self.on_v, self.on_p, self._on_z()]), self.feedthrough
         return {
             "E": E,
             "A": A,
-            "B1": np.vstack([self.A_gamma @ b + self.F, continuity, np.zeros(rates.shape)]),
-            "B2": np.vstack([-self.M_gamma @ b, np.zeros(continuity.shape), rates]),
+            "B1": np.vstack(
+                [self.times(self.A_gamma, b) + self.F, continuity, np.zeros(rates.shape)]
+            ),
+            "B2": np.vstack([-self.times(self.M_gamma, b), np.zeros(continuity.shape), rates]),
             **{name: C[rows] for name, rows in self.rows.items()},
             **{f"D{name[1:]}": D[rows] for name, rows in self.rows.items() if name != "Cp"},
         }
@@ -96,17 +127,17 @@ class OseenBlocks:
             [self.M, None, self.M_gamma, None],
             [None, sp.csr_array((n_p, n_p)), None, None],
             [None, None, sp.csr_array((n_gamma, n_gamma)), None],
-            [None, None, sp.csr_array(self.on_rate[self.accelerated]), sp.csr_array((n_z, n_z))],
+            [None, None, self._once(self.on_rate[self.accelerated]), sp.csr_array((n_z, n_z))],
         ]
         A = [
             [self.A, self.J.T, self.A_gamma, None],
             [self.J, None, self.J_gamma, None],
-            [None, None, -sp.eye_array(n_gamma), None],
-            [None, None, None, sp.eye_array(n_z)],
+            [None, None, self._once(-sp.eye_array(n_gamma)), None],
+            [None, None, None, self._once(sp.eye_array(n_z))],
         ]
         return {
-            "E": sp.block_array(E, format="csr"),
-            "A": sp.block_array(A, format="csr"),
+            "E": self._assembled(E),
+            "A": self._assembled(A),
             "B": np.vstack([self.F, np.zeros((n_p, m)), self.b_gamma, np.zeros((n_z, m))]),
             "C": np.hstack([self.on_v, self.on_p, self.on_gamma, self._on_z()]),
             "D": self.on_u,

@@ -10,7 +10,7 @@ from oseen_bench.flow.blocks import OseenBlocks
 from oseen_bench.flow.eigensolver import dominant_pairs, usable_slepc
 from oseen_bench.mesh import simplex
 from oseen_bench.mesh.tagged import Mesh
-from reduction import parallel
+from reduction import parallel, spread
 from reduction.arrays import Sparse, times
 from reduction.errors import SolverError, warn
 from reduction.solvers.pencil import PencilSolver, pencil_solver
@@ -77,7 +77,11 @@ class _Inverse:
     """(shift E - A)^-1 E on the velocities, scaled so that a vector's norm is near its energy."""
 
     def __init__(self, blocks: OseenBlocks, E: Sparse, solver: PencilSolver) -> None:
-        self.weights, self._E, self._solver = np.sqrt(blocks.M.diagonal()), E, solver
+        self.weights, self._E, self._solver = (
+            np.sqrt(spread.total(blocks.comm, blocks.M.diagonal())),
+            E,
+            solver,
+        )
 
     def __call__(self, shift: complex) -> Operator:
         self._solver.factor(shift)
@@ -99,8 +103,10 @@ def find_spectrum(
 ) -> Spectrum:
     """Return all unstable eigenvalues, and at least `count` in all if so many converge.
 
-    Collective: each rank surveys a band of frequencies.
+    Collective: each rank surveys a band of frequencies, unless all share spread blocks.
     """
+    slepc = usable_slepc(comm)
+    comm = comm if blocks.comm.size == 1 else parallel.Serial()
     edges = np.geomspace(scales.rate, scales.frequency + scales.rate, comm.size + 1) - scales.rate
     edges[[0, -1]] = 0, scales.frequency
 
@@ -108,10 +114,10 @@ def find_spectrum(
         report(f"Eigenvalues from {frequency:.3g} rad/s, of {scales.frequency:.3g}")
 
     E, A = blocks.pencil()
-    with parallel.together(comm), pencil_solver(E, A, parallel.Serial()) as solver:
+    with parallel.together(comm), pencil_solver(E, A, blocks.comm) as solver:
         band = edges[comm.rank], edges[comm.rank + 1]
         size, inverse = blocks.M.shape[0], _Inverse(blocks, E, solver)
-        mine = cover(inverse, size, band, scales.growth, scales.rate, progress, parallel.Serial())
+        mine = cover(inverse, size, band, scales.growth, scales.rate, progress, blocks.comm)
     shares = comm.allgather(mine)
     gaps = [end for (_, end), edge in zip(shares, edges[1:], strict=True) if end < edge]
     if gaps:
@@ -121,7 +127,6 @@ def find_spectrum(
         )
     report("Modes")
     surveys = [survey for share, _ in shares for survey in share]
-    slepc = usable_slepc(comm)
     values, modes = parallel.on_root(comm, lambda: _converge(blocks, surveys, count, scales, slepc))
     stable = bool(values[0].real < -_ON_AXIS * scales.rate)
     searched = gaps[0] if gaps else scales.frequency
@@ -163,7 +168,7 @@ def _converge(
         return sorted(found, key=lambda value: -value.real), max(count, unstable + 1)
 
     E, A = blocks.pencil()
-    with pencil_solver(E, A, parallel.Serial()) as solver:
+    with pencil_solver(E, A, blocks.comm) as solver:
         inverse = _Inverse(blocks, E, solver)
         start = np.random.default_rng(0).standard_normal(2 * len(inverse.weights)).view(complex)
         while candidates:

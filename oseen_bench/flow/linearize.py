@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from oseen_bench.flow.blocks import OseenBlocks
 from oseen_bench.flow.problem import Problem
+from reduction import spread
 from reduction.arrays import Sparse
 from reduction.errors import SolverError
 from reduction.solvers.pencil import pencil_solver
@@ -15,8 +16,11 @@ from reduction.solvers.pencil import pencil_solver
 def split_blocks(
     problem: Problem, mass: Sparse, jacobian: Sparse, rows: dict[str, list[int]]
 ) -> OseenBlocks:
-    """Cut the blocks out. All components of a node that any control moves are control dofs."""
-    site, n_v = problem.site, problem.site.space.n_velocity
+    """Cut the blocks out. All components of a node that any control moves are control dofs.
+
+    The matrices, and the sparse blocks, are sums with one term on each rank.
+    """
+    site, n_v, comm = problem.site, problem.site.space.n_velocity, problem.site.space.comm
     V, Q, shapes = site.constraints.velocities, site.constraints.pressures, problem.shapes[:n_v]
     moved = shapes.reshape(len(site.mesh.points), -1).any(axis=1)
     gamma = np.flatnonzero(np.repeat(moved, site.mesh.dim))
@@ -29,8 +33,10 @@ def split_blocks(
     # One that is orthogonal to all free velocities does not see v'.
     tests = problem.reactions[:, :n_v].copy()
     for test in (test for test in tests if test.any()):
-        test -= V @ _solve_mass(M, inertia @ test)
-    outputs = problem.states + tests @ jacobian[:n_v]
+        test -= V @ _solve_mass(M, spread.total(comm, inertia @ test), comm)
+    outputs = problem.states + spread.total(
+        comm, np.pad(tests, ((0, 0), (0, site.mesh.n_corners))) @ jacobian
+    )
     on_v, on_p = outputs[:, :n_v], outputs[:, n_v:]
     return OseenBlocks(
         M=M,
@@ -44,10 +50,11 @@ def split_blocks(
         on_v=on_v @ V,
         on_p=(on_p - np.outer(on_p.sum(axis=1), site.pressure_level)) @ Q,
         on_gamma=on_v[:, gamma],
-        on_rate=tests @ mass[:, gamma],
+        on_rate=spread.total(comm, tests @ mass[:, gamma]),
         on_u=-tests @ problem.loads[:n_v] + 0.0,
         rows=rows,
         basis=V,
+        comm=comm,
     )
 
 
@@ -57,27 +64,27 @@ def _tidy(matrix: Sparse) -> Sparse:
     return matrix
 
 
-def _solve_mass(M: Sparse, right_side: np.ndarray) -> np.ndarray:
+def _solve_mass(M: Sparse, right_side: np.ndarray, comm: Any) -> np.ndarray:
     """Solve by CG: scaled by its diagonal, a mass matrix is well conditioned on any mesh."""
-    from scipy.sparse.linalg import cg
+    from scipy.sparse.linalg import LinearOperator, cg
 
-    solution, failed = cg(
-        M, right_side, rtol=1e-15, maxiter=500, M=sp.diags_array(1 / M.diagonal())
-    )
+    operator = LinearOperator(M.shape, lambda x: spread.total(comm, M @ x), dtype=float)
+    jacobi = sp.diags_array(1 / spread.total(comm, M.diagonal()))
+    solution, failed = cg(operator, right_side, rtol=1e-15, maxiter=500, M=jacobi)
     if failed:
         raise SolverError("The mass matrix is nearly singular. Mend the mesh's worst cells.")
     return solution
 
 
-def polynomial_part(blocks: OseenBlocks, comm: Any) -> np.ndarray:
+def polynomial_part(blocks: OseenBlocks) -> np.ndarray:
     """Return the exact P0 and P1 of all outputs, shape (2, p, m).
 
     At large s, v = v0 + v1 / s + ... and p = s p1 + p0 + ... With S = [[M, -J^T], [-J, 0]],
     S (v0, p1) = (B2_v, B1_p) and then S (v1, p0) = (B1_v + A v0, 0).
     """
-    (n_p, n_v), b = blocks.J.shape, blocks.b_gamma
-    mass = sp.block_diag([blocks.M, sp.csr_array((n_p, n_p))], format="csr")
-    constraint = sp.block_array([[None, blocks.J.T], [blocks.J, None]], format="csr")
+    (n_p, n_v), b, comm = blocks.J.shape, blocks.b_gamma, blocks.comm
+    mass = spread.from_terms(comm, sp.block_diag([blocks.M, sp.csr_array((n_p, n_p))]))
+    constraint = spread.from_terms(comm, sp.block_array([[None, blocks.J.T], [blocks.J, None]]))
     with pencil_solver(mass, constraint, comm, real=True) as solver:
         solver.factor(1.0)
 
@@ -87,7 +94,9 @@ def polynomial_part(blocks: OseenBlocks, comm: Any) -> np.ndarray:
             x = x + solver.solve(b - (mass @ x.T - constraint @ x.T).T)
             return np.split(x.real.T, [n_v])
 
-        v0, p1 = solve(-blocks.M_gamma @ b, blocks.J_gamma @ b)
-        _, p0 = solve(blocks.A_gamma @ b + blocks.F + blocks.A @ v0, 0 * p1)
+        v0, p1 = solve(-blocks.times(blocks.M_gamma, b), blocks.times(blocks.J_gamma, b))
+        _, p0 = solve(
+            blocks.times(blocks.A_gamma, b) + blocks.F + blocks.times(blocks.A, v0), 0 * p1
+        )
     P0 = blocks.on_p @ p0 + blocks.on_v @ v0 + blocks.feedthrough
     return np.array([P0, blocks.on_p @ p1 + blocks.on_rate @ b])

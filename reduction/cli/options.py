@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from reduction import terminal
+from reduction import parallel, terminal
 from reduction.errors import InputError
 
 SystemFile = Annotated[
@@ -45,6 +45,13 @@ def chosen(pairs: list[str] | None) -> dict[str, str]:
     if not all(role and name for role, _, name in split):
         raise InputError("--var takes ROLE=NAME, as in --var A=Ar.")
     return {role.strip(): name.strip() for role, _, name in split}
+
+
+def shared_system(path: Path, observe: str | None, var: list[str] | None, per_solve: int) -> Any:
+    from reduction.io.loading import load_system
+
+    with parallel.together(parallel.world()):
+        return load_system(path, observe=observe, variables=chosen(var), ranks_per_solve=per_solve)
 
 
 def in_radians(band: tuple[float, float] | None, unit: str | None) -> tuple[float, float] | None:

@@ -16,9 +16,9 @@ from reduction.cli.options import (
     Unit,
     Variables,
     check_output,
-    chosen,
     finish,
     in_radians,
+    shared_system,
 )
 from reduction.terminal import AsJson
 
@@ -50,7 +50,7 @@ def reduce(
     with parallel.together(comm):
         check_output(out, "model", system)
         ends = in_radians(band, unit)
-        loaded = reduction.load_system(system, observe=observe, variables=chosen(var))
+    loaded = shared_system(system, observe, var, ranks_per_solve)
     with terminal.deferred_interrupt() as interrupted:
         model = reduction.reduce(
             loaded,

@@ -15,9 +15,9 @@ from reduction.cli.options import (
     Unit,
     Variables,
     check_output,
-    chosen,
     finish,
     in_radians,
+    shared_system,
 )
 from reduction.errors import InputError
 from reduction.terminal import AsJson
@@ -63,7 +63,7 @@ def sample(
             omega = np.geomspace(*ends, count)
         else:
             raise InputError("Give either --band LO HI with --points N, or --frequencies FILE.")
-        loaded = reduction.load_system(system, observe=observe, variables=chosen(var))
+    loaded = shared_system(system, observe, var, ranks_per_solve)
     checkpoint = out.with_name(f"{out.name}.checkpoint")
     with terminal.progress_bar("Sampling") as progress:
         data = reduction.sample(

@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from reduction import parallel
 from reduction.errors import InputError, warn
 from reduction.io.files import check_readable, naming, parsing, read_text
 from reduction.io.formats import matlab, matrix_market, npz, petsc_binary
 
 FORMAT_VERSION = 1
 RECORD_FILE = "metadata.json"
-_ARCHIVES = {".mat": matlab.read, ".npz": npz.read}
+HDF5_SUFFIXES = (".h5", ".hdf5")
+_ARCHIVES = (".mat", ".npz", *HDF5_SUFFIXES)
 _ENDINGS = r"(\.(mtx|mm|dat|bin|petsc))?$"
 
 
@@ -107,13 +109,24 @@ def _read_members(path: Path) -> dict[str, Any]:
     return variables
 
 
-def read_container(path: Path) -> Container:
-    """Read a ``.mat`` or ``.npz`` file, or Matrix Market or PETSc files by folder or prefix."""
-    if path.suffix.lower() in _ARCHIVES and not path.is_dir():
+def _read_variables(path: Path, comm: Any) -> dict[str, Any]:
+    if (suffix := path.suffix.lower()) in HDF5_SUFFIXES and not path.is_dir():
+        from reduction.io.formats import hdf5
+
+        return hdf5.read(path, comm)
+    with parallel.together(comm):
+        if suffix not in _ARCHIVES or path.is_dir():
+            return _read_members(path)
         check_readable(path)
-        variables = _ARCHIVES[path.suffix.lower()](path)
-    else:
-        variables = _read_members(path)
+        return matlab.read(path) if suffix == ".mat" else npz.read(path)
+
+
+def read_container(path: Path, comm: Any = None) -> Container:
+    """Read an archive, or Matrix Market or PETSc files by folder or prefix.
+
+    With `comm` it is collective, and each rank reads only its rows of an HDF5 file's matrices.
+    """
+    variables = _read_variables(path, comm or parallel.Serial())
     kind = variables.get("kind")
     if "format_version" not in variables or not isinstance(kind, str):
         return Container(variables)

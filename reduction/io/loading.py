@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from reduction import arrays
+from reduction import arrays, parallel
 from reduction.data import FrequencyData
 from reduction.errors import InputError
 from reduction.io.containers import Container, is_container, read_container
@@ -27,14 +27,15 @@ def _listed(items: str | Sequence[str] | None) -> list[str]:
     return [part.strip() for part in parts]
 
 
-def _container(path: Path, wanted: str) -> Container:
-    if not is_container(path):
-        check_readable(path)
-        raise InputError(
-            f"This is not a format that holds a {wanted}. Use .mat, .npz, or for systems Matrix "
-            "Market or PETSc binary files."
-        )
-    return read_container(path)
+def _container(path: Path, wanted: str, comm: Any = None) -> Container:
+    with parallel.together(comm or parallel.Serial()):
+        if not is_container(path):
+            check_readable(path)
+            raise InputError(
+                f"This is not a format that holds a {wanted}. Use .mat, .npz, or for systems .h5, "
+                "Matrix Market or PETSc binary files."
+            )
+    return read_container(path, comm)
 
 
 def load_system(
@@ -42,6 +43,8 @@ def load_system(
     *,
     observe: str | Sequence[str] | None = None,
     variables: Mapping[str, str] | None = None,
+    ranks_per_solve: int = 1,
+    comm: Any = None,
 ) -> DescriptorSystem:
     """Read a system, or a model as a system. Assumptions are in ``metadata["notes"]``.
 
@@ -51,17 +54,23 @@ def load_system(
         The output matrices to stack, such as ``"Cp,Cv"``. By default Cp, or else C.
     variables
         The file's variable for a role, such as ``{"A": "Ar"}``; ``"none"`` for no variable.
+    ranks_per_solve
+        Above 1, the call is collective over `comm`, by default all ranks. Each keeps only its
+        rows of E and A for `sample` and `reduce`, and reads no others from an ``.h5`` file.
     """
-    found = load_system_or_model(Path(path), observe, variables or {})
-    return found.to_system() if isinstance(found, ReducedModel) else found
+    group = parallel.Serial()
+    if ranks_per_solve != 1:
+        group = parallel.group_of(parallel.world(comm), ranks_per_solve)
+    found = load_system_or_model(Path(path), observe, variables or {}, group)
+    return (found.to_system() if isinstance(found, ReducedModel) else found).on(group)
 
 
 def load_system_or_model(
-    path: Path, observe: str | Sequence[str] | None, variables: Mapping[str, str]
+    path: Path, observe: str | Sequence[str] | None, variables: Mapping[str, str], comm: Any = None
 ) -> DescriptorSystem | ReducedModel:
     """Like `load_system`, but leave a saved model as one."""
     with naming(path):
-        container = _container(path, "system")
+        container = _container(path, "system", comm)
         if container.kind == "model" and not observe and not variables:
             return _model(container)
         return system_from(container, _listed(observe), variables)

@@ -151,7 +151,9 @@ def _size(roles: _Roles, names: Sequence[str]) -> int:
             f"Shapes disagree: {listed}; they must be square and alike. Choose with --var, as in "
             "--var E=NAME or --var E=none."
         )
-    entries = sum(matrix.nnz if sp.issparse(matrix) else matrix.size for matrix in given.values())
+    entries = sum(
+        matrix.nnz if hasattr(matrix, "nnz") else matrix.size for matrix in given.values()
+    )
     if n > 10**6 and entries < n / 10:
         raise InputError(
             f"The matrices are declared as {n:,} x {n:,} but hold {entries:,} entries, under the "

@@ -1,5 +1,6 @@
 """Saving systems, data and models."""
 
+import contextlib
 import json
 from collections.abc import Mapping
 from os import PathLike
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from reduction import provenance
+from reduction import parallel, provenance, spread
 from reduction.data import FrequencyData
 from reduction.errors import InputError
 from reduction.io.containers import FORMAT_VERSION, RECORD_FILE
@@ -19,7 +20,7 @@ from reduction.model import ReducedModel
 from reduction.system import DescriptorSystem
 
 SUFFIXES = {
-    "system": (".mat", ".npz", ""),
+    "system": (".mat", ".npz", ".h5", ""),
     "data": (".npz", ".mat", ".csv"),
     "model": (".mat", ".npz"),
 }
@@ -69,19 +70,32 @@ def _stamped(metadata: Mapping[str, Any]) -> dict[str, Any]:
 def save_variables(
     path: Path, kind: str, variables: dict[str, Any], metadata: Mapping[str, Any]
 ) -> None:
-    """Write variables with the format version and the record of what made them."""
-    check_output(path, kind)
+    """Write variables with the format version and the record of what made them.
+
+    If matrices are spread, it is collective; only ``.h5`` is written without gathering them.
+    """
     record = _stamped(metadata) | {"variables": list(variables)}
     head: dict[str, Any] = {"format_version": FORMAT_VERSION, "kind": kind}
-    with replacing(path) as temporary:
-        if path.suffix:
-            write = matlab.write if path.suffix.lower() == ".mat" else npz.write
-            write(temporary, head | {"metadata": json.dumps(record)} | variables)
-            return
-        temporary.mkdir()
-        for name, value in variables.items():
-            matrix_market.write(temporary / f"{name}.mtx", value)
-        (temporary / RECORD_FILE).write_text(json.dumps(head | {"metadata": record}, indent=1))
+    comm, suffix = spread.comm_of(*variables.values()), path.suffix.lower()
+    if suffix != ".h5":
+        variables = {name: spread.whole(value) for name, value in variables.items()}
+    everything, temporary = head | {"metadata": json.dumps(record)} | variables, None
+    with parallel.together(comm), contextlib.ExitStack() as stack:
+        with parallel.together(comm):
+            if comm.rank == 0:
+                check_output(path, kind)
+                temporary = stack.enter_context(replacing(path))
+        if suffix == ".h5":
+            from reduction.io.formats import hdf5
+
+            hdf5.write(temporary, everything, comm)
+        elif temporary is not None and suffix:
+            (matlab.write if suffix == ".mat" else npz.write)(temporary, everything)
+        elif temporary is not None:
+            temporary.mkdir()
+            for name, value in variables.items():
+                matrix_market.write(temporary / f"{name}.mtx", value)
+            (temporary / RECORD_FILE).write_text(json.dumps(head | {"metadata": record}, indent=1))
 
 
 def save_system(system: DescriptorSystem, path: str | PathLike[str]) -> None:

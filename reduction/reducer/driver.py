@@ -9,7 +9,7 @@ import numpy as np
 from reduction import parallel
 from reduction.errors import InputError, check_choice, check_tolerance, warn
 from reduction.model import ReducedModel
-from reduction.reducer.job import Job
+from reduction.reducer.job import Job, Outline
 from reduction.reducer.oracle import LenientSolver, Oracle, SystemOracle, Watch
 from reduction.reducer.problem import Goal
 from reduction.reducer.verdict import described
@@ -81,12 +81,12 @@ def reduce(
     absolute, banded = weights == "absolute", band is not None
     goal = Goal(tol or DEFAULT_TOL, absolute, order, stable, banded, watch, report)
     system = system.to_system() if isinstance(system, ReducedModel) else system
-    scaled = None
+    outline = None
 
     def work(oracle: Oracle) -> tuple[ReducedModel, list[str]]:
         # The search goes where H overflows or vanishes on purpose, and handles what it finds.
         with np.errstate(all="ignore"):
-            return described(Job(goal, oracle, scaled, band).run(), tol)
+            return described(Job(goal, oracle, outline, band).run(), tol)
 
     if isinstance(system, DescriptorSystem):
         if not system.is_real and band is None:
@@ -95,6 +95,7 @@ def reduce(
                 "of positive frequencies. Give --band."
             )
         comm, scaled = parallel.world(comm), equilibrated(system)
+        outline = Outline.of(scaled)
         accuracy = float(np.clip(_SAMPLE_TOL * goal.tol, *_SAMPLE_TOLS))
         with sampler(scaled, comm, ranks_per_solve, LenientSolver(scaled)) as sweep:
             oracle: Oracle = SystemOracle(sweep, accuracy, watch)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reduction import realization
+from reduction import parallel, realization
 from reduction.arrays import norms
 from reduction.errors import InputError
 from reduction.model import ReducedModel
@@ -53,34 +53,52 @@ class Outcome:
     checks: int
 
 
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """What one rank has to know of equilibrated matrices. A `small` system is there whole."""
+
+    n_states: int
+    dynamic_states: int
+    is_real: bool
+    rates: tuple[float, float]
+    small: DescriptorSystem | None
+
+    @classmethod
+    def of(cls, system: DescriptorSystem) -> "Outline":
+        """Take the measure of a system; collective if it is spread."""
+        n, dynamic = system.n_states, len(dynamic_states(system.E))
+        small = system.on(parallel.Serial()) if n <= MOST_STATES else None
+        return cls(n, dynamic, system.is_real, scaling.rates(system), small)
+
+
 class Job:
-    """Reduces a function or, if there is a `system`, those equilibrated matrices."""
+    """Reduces a function or, if there is an `outline`, the matrices behind the oracle."""
 
     def __init__(
         self,
         goal: Goal,
         oracle: Oracle,
-        system: DescriptorSystem | None,
+        outline: Outline | None,
         band: tuple[float, float] | None,
     ) -> None:
-        self._goal, self._system = goal, system
-        self._rates = scaling.rates(system) if system else (1.0, 1.0)
-        real = system is not None and system.is_real
-        self._most = len(dynamic_states(system.E)) if system and real else np.inf
+        self._goal, self._outline = goal, outline
+        self._rates = outline.rates if outline else (1.0, 1.0)
+        real = outline is not None and outline.is_real
+        self._most = outline.dynamic_states if outline and real else np.inf
         goal.report("Sampling the axis")
         if band is None:
-            found = axis.explore(oracle, self._rates, goal.tol, system is None)
+            found = axis.explore(oracle, self._rates, goal.tol, outline is None)
         else:
             found = axis.cover(oracle, band)
         self._checks = int(np.clip(oracle.affordable(_COST_OF_CHECKS), *_CHECKS))
-        self._problem = Problem(goal, oracle, found, system is None or real, self._most)
+        self._problem = Problem(goal, oracle, found, outline is None or real, self._most)
         self._rounds, self._raised = Rounds(self._problem), 0
 
     def _find_poles(self) -> None:
         """Search the matrices, examine the critical eigenvalues, and list tests of the others."""
         problem, (slowest, fastest) = self._problem, self._rates
         low, high = problem.axis.band
-        if self._system is None:
+        if self._outline is None:
             problem.examine(np.empty(0, complex), np.empty(0))
             return
         self._goal.watch.check()
@@ -93,10 +111,10 @@ class Job:
         spectrum = problem.oracle.poles(low, min(start, high / _BELOW), high)
         assert spectrum is not None
         self._goal.watch.check()
-        if self._system.is_real:
+        if self._outline.is_real:
             problem.examine(spectrum.poles, spectrum.errors)
         problem.spectrum, problem.searched = spectrum, high
-        problem.complete = self._system.is_real and not spectrum.gaps
+        problem.complete = self._outline.is_real and not spectrum.gaps
         beside = np.array([pole.value - pole.halo for pole in problem.critical.marginal], complex)
         wanted = np.empty(0)
         for poles, offsets in ((beside, (-_HALOS, _HALOS)), (problem.poles, (0.1,))):
@@ -170,18 +188,18 @@ class Job:
         goal, problem = self._goal, self._problem
         missed = fitted.error > goal.tol
         floored = fitted.floor > 0 and fitted.model.order >= self._most
-        if self._system is None or goal.watch() or not (missed or floored):
+        if self._outline is None or goal.watch() or not (missed or floored):
             return None
-        if goal.order is not None and goal.order < self._system.n_states:
+        if goal.order is not None and goal.order < self._outline.n_states:
             return None
-        if self._system.n_states > MOST_STATES or not self._system.is_real:
+        if self._outline.small is None or not self._outline.is_real:
             return None
         with contextlib.suppress(Halted):
             problem.sample_pending(len(problem.pending))
         problem.exact_decay = False
-        work = len(problem.data) * self._system.n_states**3 / _DENSE_WORK
+        work = len(problem.data) * self._outline.n_states**3 / _DENSE_WORK
         degree = None if problem.axis.limited else problem.axis.working_degree
-        for model, exact in own_models(self._system, degree):
+        for model, exact in own_models(self._outline.small, degree):
             if (goal.stable and not model.stable) or (work > _INEXACT_WORK and not exact):
                 continue
             own = checked(problem, model, fitted.grid, 1 + int(work) * exact)

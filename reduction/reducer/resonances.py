@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg as la
 
+from reduction import spread
 from reduction.arrays import times
 from reduction.realization import Modes
 from reduction.sampling.sweep import Sampler
@@ -40,22 +41,29 @@ def _modes_near(system: DescriptorSystem, solver: PencilSolver, shift: complex) 
     size = steps * m
     solver.factor(shift)
     x = solver.solve((system.B + shift * system.B2).T)
-    V, H = np.empty((size + m, n), complex), np.zeros((size + m, size), complex)
+    comm = spread.comm_of(system.E)
+    mine = spread.share(n, comm)
+    V, H = (
+        np.empty((size + m, mine.stop - mine.start), complex),
+        np.zeros((size + m, size), complex),
+    )
     first, start = np.linalg.qr(solver.solve(system.B2.T - times(system.E, x)).T)
-    V[:m] = first.T
+    V[:m], block = first.T[:, mine], first.T
     for k in range(m, size + m, m):
-        block, factor = solver.solve(times(system.E, V[k - m : k])), np.eye(m)
+        block, factor = solver.solve(times(system.E, block)), np.eye(m)
         for _ in range(2):
-            overlap = (V[:k] @ block.conj().T).conj()
-            Q, R = la.qr((block - overlap.T @ V[:k]).T, mode="economic", check_finite=False)
+            overlap = spread.total(comm, V[:k] @ block[:, mine].conj().T).conj()
+            block = block - spread.joined(comm, overlap.T @ V[:k])
+            Q, R = la.qr(block.T, mode="economic", check_finite=False)
             H[:k, k - m : k] += overlap @ factor
             block, factor = Q.T, R @ factor
-        V[k : k + m], H[k : k + m, k - m : k] = block, factor
+        V[k : k + m], H[k : k + m, k - m : k] = block[:, mine], factor
     values, vectors = la.eig(H[:size], check_finite=False)
     good = np.linalg.norm(H[size:] @ vectors, axis=0) < _CONVERGED * np.abs(values)
     good &= np.abs(values) > _INFINITE * np.abs(values).max()
     right = np.linalg.solve(vectors, np.eye(size, m) @ start)[good] / -(values[good, None] ** 2)
-    return Modes(shift - 1 / values[good], system.C @ V[:size].T @ vectors[:, good], right)
+    seen = spread.total(comm, system.C[:, mine] @ V[:size].T)
+    return Modes(shift - 1 / values[good], seen @ vectors[:, good], right)
 
 
 def _march(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from reduction import limits, parallel
+from reduction import limits, parallel, spread
 from reduction.data import FrequencyData, as_points, point_text
 from reduction.errors import InputError, check_choice, check_tolerance, warn
 from reduction.model import ReducedModel
@@ -119,7 +119,10 @@ def sampler(
     solve: direct.PointSolver = direct.solve_point,
 ) -> Iterator[Sampler]:
     """Set up the rank groups and their solvers for a system."""
-    groups = Groups(comm, ranks_per_solve)
+    # A system that was loaded in parts stays so.
+    groups = Groups(
+        comm, spread.comm_of(system.A).size if ranks_per_solve == 1 else ranks_per_solve
+    )
     system = system.on(groups.comm)
     with (
         parallel.abort_if_alone(comm),
@@ -143,8 +146,8 @@ def sample(
 ) -> FrequencyData:
     """Evaluate H(s) = C (sE - A)^-1 (B + s B2) + D at the points s.
 
-    Collective over `comm`, which defaults to all ranks. Each rank passes the whole system and
-    gets all samples.
+    Collective over `comm`, which defaults to all ranks. Each rank passes the whole system, or
+    its rows from `load_system`, and gets all samples.
 
     Parameters
     ----------

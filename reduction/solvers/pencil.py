@@ -78,7 +78,7 @@ class PetscSolver:
         csr = self._local_rows(s)
         if self._matrix is None:
             sizes = (len(csr[0]) - 1, self._pattern.shape[1] * (2 if self._doubled else 1))
-            comm = self._comm if self._comm.size > 1 else self._petsc.COMM_SELF
+            comm = parallel.for_petsc(self._comm)
             self._matrix = self._petsc.Mat().createAIJ((sizes, sizes), csr=csr, comm=comm)
             self.factors = Factorization(self._matrix)
         else:

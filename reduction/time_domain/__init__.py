@@ -74,6 +74,8 @@ def simulate(
     check_tolerance(tol)
     check_choice("interpolation", interpolation, ("auto", "linear"))
     signal = as_signal(t, u, system.shape[1], interpolation == "linear", _INPUT_TOL * tol)
+    if isinstance(system, DescriptorSystem):
+        system = system.on(parallel.Serial())
     progress = progress or (lambda done, total: None)
     try:
         with parallel.one_thread(), np.errstate(all="ignore"):

@@ -139,6 +139,6 @@ def write(path: Path, variables: dict[str, Any]) -> None:
 
     for name, value in variables.items():
         if (12 * value.nnz if sp.issparse(value) else np.asarray(value).nbytes) >= 2**31:
-            raise InputError(f"'{name}' is beyond the 2 GiB that this format holds. Use .npz.")
+            raise InputError(f"'{name}' is beyond the 2 GiB that this format holds. Use .h5.")
     with path.open("wb") as file:
         scipy.io.savemat(file, variables, oned_as="column")

@@ -21,7 +21,7 @@ def read(path: Path) -> dict[str, Any]:
         return dict(_members(file, ""))
 
 
-def _own(group: Any, key: str) -> Any:
+def own_member(group: Any, key: str) -> Any:
     """Return a member, unless it is a link, which could lead into another file."""
     return group[key] if isinstance(group.get(key, getlink=True), h5py.HardLink) else None
 
@@ -30,7 +30,7 @@ def _members(group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
     if prefix.count(".") > _MAX_DEPTH:
         raise ValueError("its structs are nested too deeply")
     for key in group:
-        item, name = _own(group, key), prefix + key
+        item, name = own_member(group, key), prefix + key
         if item is None or key.startswith("#") or "MATLAB_object_decode" in item.attrs:
             continue
         if "MATLAB_sparse" in item.attrs:
@@ -40,25 +40,27 @@ def _members(group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
         elif item.attrs.get("MATLAB_empty"):
             yield name, np.zeros((0, 0))
         elif item.attrs.get("MATLAB_class") in (b"char", "char"):
-            yield name, "".join(map(chr, _array(item, name).ravel().tolist()))
+            yield name, "".join(map(chr, read_array(item, name).ravel().tolist()))
         elif item.dtype.kind in "biufc" or item.dtype.names == ("real", "imag"):
-            yield name, _array(item, name).T
+            yield name, read_array(item, name).T
 
 
-def _array(dataset: Any, name: str) -> np.ndarray:
-    limits.check_declared(name, dataset.shape if dataset.ndim > 1 else (), 24.0 * dataset.size)
+def read_array(dataset: Any, name: str, part: slice | None = None) -> np.ndarray:
+    """Return a dataset, or a part of a one-dimensional one, unless it is not what it seems."""
+    count = dataset.size if part is None else part.stop - part.start
+    limits.check_declared(name, dataset.shape if dataset.ndim > 1 else (), 24.0 * count)
     if dataset.external or dataset.is_virtual:
         raise InputError(f"'{name}' is stored in another file. Save it in this one.")
     # No compression reaches this ratio; such an array is declared but was never written.
     if dataset.nbytes > 2**27 and dataset.nbytes > 2000 * dataset.id.get_storage_size():
         raise InputError(f"'{name}' is declared far larger than what the file holds of it.")
-    values = np.asarray(dataset[()])
+    values = np.asarray(dataset[part or ()])
     return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
 
 def _sparse(group: Any, name: str) -> Any:
     values, rows, pointers = (
-        _array(_own(group, key), name).ravel() if key in group else np.zeros(0, int)
+        read_array(own_member(group, key), name).ravel() if key in group else np.zeros(0, int)
         for key in ("data", "ir", "jc")
     )
     shape = int(group.attrs["MATLAB_sparse"]), len(pointers) - 1

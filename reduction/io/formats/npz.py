@@ -13,7 +13,7 @@ from reduction.errors import InputError, warn
 from reduction.io.files import parsing
 from reduction.io.formats.matlab import checked_sparse
 
-_PARTS = ("data", "indices", "indptr", "shape")
+PARTS = ("data", "indices", "indptr", "shape")
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -43,13 +43,18 @@ def read(path: Path) -> dict[str, Any]:
                 array = np.lib.format.read_array(file, allow_pickle=False)
             variables[name] = str(array) if array.dtype.kind == "U" and not array.ndim else array
         _drop_pickles(variables)
-        for name in [key[:-7] for key in variables if key.endswith("_indptr")]:
-            values, indices, pointers, size = (variables.pop(f"{name}_{part}") for part in _PARTS)
-            limits.check_declared(name, tuple(size.tolist()), 0)
-            by_column = variables.pop(f"{name}_format", "csr") in ("csc", b"csc")
-            kind = sp.csc_array if by_column else sp.csr_array
-            variables[name] = checked_sparse(kind, values, indices, pointers, tuple(size.tolist()))
+        join_sparse(variables)
     return variables
+
+
+def join_sparse(variables: dict[str, Any]) -> None:
+    """Replace the arrays of each sparse matrix by that matrix."""
+    for name in [key[:-7] for key in variables if key.endswith("_indptr")]:
+        values, indices, pointers, size = (variables.pop(f"{name}_{part}") for part in PARTS)
+        limits.check_declared(name, tuple(size.tolist()), 0)
+        by_column = variables.pop(f"{name}_format", "csr") in ("csc", b"csc")
+        kind = sp.csc_array if by_column else sp.csr_array
+        variables[name] = checked_sparse(kind, values, indices, pointers, tuple(size.tolist()))
 
 
 def _drop_pickles(variables: dict[str, Any]) -> None:
@@ -57,7 +62,7 @@ def _drop_pickles(variables: dict[str, Any]) -> None:
         if len(name) <= 2:
             raise InputError(
                 f"'{name}' is a pickled object, and loading it could run code. Save plain arrays; "
-                f"a sparse matrix as the CSR arrays {', '.join(f'{name}_{p}' for p in _PARTS)}."
+                f"a sparse matrix as the CSR arrays {', '.join(f'{name}_{p}' for p in PARTS)}."
             )
         warn(f"Skipped '{name}': it is a pickled object, and loading it could run code.")
         del variables[name]
@@ -69,7 +74,7 @@ def write(path: Path, variables: dict[str, Any]) -> None:
     for name, value in variables.items():
         if sp.issparse(value):
             matrix = sp.csr_array(value)
-            flat.update({f"{name}_{part}": getattr(matrix, part) for part in _PARTS})
+            flat.update({f"{name}_{part}": getattr(matrix, part) for part in PARTS})
         else:
             flat[name] = value
     with path.open("wb") as file:

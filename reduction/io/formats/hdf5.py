@@ -1,0 +1,83 @@
+"""HDF5 files with the variables of a NumPy archive as datasets, of which a rank can read a part."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import scipy.sparse as sp
+
+from reduction import arrays, limits, parallel, spread
+from reduction.io.files import check_readable, parsing
+from reduction.io.formats.matlab import checked_sparse
+from reduction.io.formats.matlab_hdf5 import own_member, read_array
+from reduction.io.formats.npz import PARTS, join_sparse
+
+
+def read(path: Path, comm: Any) -> dict[str, Any]:
+    """Return the datasets at the top of a file. Square CSR matrices are spread over `comm`."""
+    variables: dict[str, Any] = {}
+    rows: dict[str, Any] = {}
+    with parallel.together(comm), parsing("an HDF5 file"), contextlib.ExitStack() as stack:
+        check_readable(path)
+        file = stack.enter_context(h5py.File(path, "r"))
+        members = {name: own_member(file, name) for name in file}
+        datasets = {name: item for name, item in members.items() if isinstance(item, h5py.Dataset)}
+        for name in [key[:-7] for key in datasets if key.endswith("_indptr") and comm.size > 1]:
+            n, width = read_array(datasets[f"{name}_shape"], name).tolist()
+            if n == width >= comm.size and f"{name}_format" not in datasets:
+                data, indices, indptr, _ = (datasets.pop(f"{name}_{part}") for part in PARTS)
+                rows[name] = _read_rows(name, data, indices, indptr, n, spread.share(n, comm))
+        for name, dataset in datasets.items():
+            if h5py.check_string_dtype(dataset.dtype) and dataset.shape == ():
+                variables[name] = dataset.asstr()[()]
+            elif dataset.dtype.kind in "biufc" or dataset.dtype.names == ("real", "imag"):
+                variables[name] = read_array(dataset, name)
+        join_sparse(variables)
+    return variables | {name: spread.from_rows(comm, local) for name, local in rows.items()}
+
+
+def _read_rows(name: str, data: Any, indices: Any, indptr: Any, n: int, mine: slice) -> Any:
+    limits.check_declared(name, (n, n), 0)
+    if indptr.shape != (n + 1,) or indptr[0] or not data.shape == indices.shape >= (indptr[n],):
+        raise ValueError(f"the arrays of '{name}' do not fit each other")
+    pointers = read_array(indptr, name, slice(mine.start, mine.stop + 1)).astype(np.int64)
+    if not 0 <= pointers[0] <= pointers[-1]:
+        raise ValueError(f"the row pointers of '{name}' fall")
+    entries, shape = slice(pointers[0], pointers[-1]), (len(pointers) - 1, n)
+    values, columns = read_array(data, name, entries), read_array(indices, name, entries)
+    rows = checked_sparse(sp.csr_array, values, columns, pointers - pointers[0], shape)
+    return arrays.sparse(name, rows)
+
+
+def write(path: Path | None, variables: dict[str, Any], comm: Any) -> None:
+    """Write uncompressed datasets. Only rank 0 has a path; the others send it their rows."""
+    with contextlib.ExitStack() as stack:
+        with parallel.together(comm):
+            file = None if path is None else stack.enter_context(h5py.File(path, "w"))
+        for name, value in variables.items():
+            if isinstance(value, spread.SpreadMatrix):
+                _write_sparse(file, name, value)
+                continue
+            with parallel.together(comm):
+                if file is not None and sp.issparse(value):
+                    _write_sparse(file, name, sp.csr_array(value))
+                elif file is not None:
+                    file[name] = value
+
+
+def _write_sparse(file: Any, name: str, matrix: Any) -> None:
+    for part, length, kind in spread.csr_parts(matrix):
+        if part == "indices" and matrix.shape[1] < 2**31:
+            kind = np.dtype(np.int32)
+
+        def store(
+            start: int, piece: np.ndarray, key: str = f"{name}_{part}", length: int = length
+        ) -> None:
+            file.require_dataset(key, (length,), piece.dtype)[start : start + len(piece)] = piece
+
+        spread.stream(matrix, part, kind, store)
+    with parallel.together(spread.comm_of(matrix)):
+        if file is not None:
+            file[f"{name}_shape"] = matrix.shape
