@@ -47,7 +47,7 @@ class Basis:
         """Orthonormalise rows among themselves in place, and return the triangular factor."""
         R = np.zeros((len(rows), len(rows)), rows.dtype)
         for k, row in enumerate(rows):
-            for _ in range(2):
+            for _ in range(2 * bool(k)):
                 R[:k, k] += self._remove(row, rows[:k])
             R[k, k] = length = self._norm(row)
             if length <= floors[k]:

@@ -9,11 +9,12 @@ from reduction.sampling.chain import widths
 from reduction.solvers.costs import DENSE_OPERATION, Costs
 from reduction.system import DescriptorSystem
 
-# In operations of a matrix product: two Schur forms over r^3, the solves for one right-hand side
-# over r^2, two eliminations over r^3, and adding one pair of vectors over r n.
-_SCHUR, _SOLVES, _ELIMINATION, _ORTHOGONAL = 150, 45, 8, 40
-# What a call costs, whatever its size: for each row of a Schur form, and for each new vector.
-_ROW, _VECTOR = 6e-5, 4e-4
+# In operations of a matrix product: the Schur forms over r^3, the solves for one right-hand side
+# over r^2, the eliminations over r^3, and adding one pair of vectors over r n.
+_SCHUR, _SOLVES, _ELIMINATION, _ORTHOGONAL = 170, 45, 10, 45
+# What a call costs, whatever its size: for each row of a Schur form, for each new vector, and
+# for one point.
+_ROW, _VECTOR, _LITTLE = 6e-5, 4e-4, 1e-3
 _MAX_DIMENSION = 720
 # The bases may take this part of the memory, and a projected sample this part of a direct one.
 _SHARE_OF_MEMORY, _SHARE_OF_SAMPLE = 0.2, 0.4
@@ -60,6 +61,12 @@ class Budget:
         cubic = (_SCHUR + _ELIMINATION * eliminations) * size**3
         square = _SOLVES * points * sum(self.system.shape) / 2 * size**2
         return DENSE_OPERATION * (cubic + square) + _ROW * size
+
+    def may_eliminate(self, size: int) -> bool:
+        """Whether elimination at one point costs little, or clearly less than a direct sample."""
+        return DENSE_OPERATION * _ELIMINATION * size**3 < max(
+            _SHARE_OF_SAMPLE * self.sample, _LITTLE
+        )
 
     @property
     def first_vectors(self) -> int:

@@ -1,7 +1,8 @@
 """H from a small projected system, with an estimate of its error.
 
 The estimate is the change on leaving out the newest vectors of every shift, plus what rounding in
-the projected matrices can do.
+the projected matrices can do. It may be tried with several numbers of them, since one change can be
+small by chance.
 """
 
 from enum import Enum
@@ -57,33 +58,33 @@ class _Solved(NamedTuple):
 
 
 class Estimator:
-    """The `full` projection and the `lagged` one, in Schur forms that suit points near `shift`."""
+    """The `full` projection and the `lagged` ones, in Schur forms that suit points near `shift`."""
 
     def __init__(
-        self, full: Matrices, lagged: Matrices, sizes: Matrices, D: np.ndarray, shift: float
+        self, full: Matrices, lagged: list[Matrices], sizes: Matrices, D: np.ndarray, shift: float
     ) -> None:
-        self._forms = [(small, SmallPencil(*small, shift)) for small in (full, lagged)]
+        self._forms = [(small, SmallPencil(*small, shift)) for small in (full, *lagged)]
         self._squares = Matrices(*(size**2 for size in sizes))
         self._D, self.shift, self.poles = D, shift, self._forms[0][1].poles
 
-    def __call__(self, s: np.ndarray, tol: float) -> Estimate:
-        """Evaluate at the points s, with no more care than `tol` needs."""
+    def __call__(self, s: np.ndarray, tol: float, eliminate: bool) -> Estimate:
+        """Evaluate at the points s, with no more care than `tol` needs, or `eliminate` allows."""
         shape, eliminations = (len(s), *self._D.shape), 0
         H, error, rounding = (np.empty(shape, kind) for kind in (complex, float, float))
         chunk = max(1, _CHUNK // (len(self._squares.A) * max(self._D.shape)))
         for start in range(0, len(s), chunk):
             at = np.arange(start, min(start + chunk, len(s)))
-            for care in _Care:
+            for care in list(_Care)[: 2 + eliminate]:
                 eliminations += len(at) * (care is _Care.ELIMINATED)
                 fine = _solve(*self._forms[0], s[at], care)
                 if care is _Care.PLAIN:
-                    # The lagged projection is taken to be as hard to solve as the full one.
-                    rough, noise = self._forms[1][1].response(s[at]), 2 * fine.error
+                    # A lagged projection is taken to be as hard to solve as the full one.
+                    rough = [(pencil.response(s[at]), fine.error) for _, pencil in self._forms[1:]]
                 else:
-                    rough, noise = _solve(*self._forms[1], s[at], care)[:2]
-                    noise += fine.error
+                    rough = [_solve(*form, s[at], care)[:2] for form in self._forms[1:]]
+                noise = fine.error + np.max([each[1] for each in rough], axis=0)
                 H[at], rounding[at] = fine.H + self._D, fine.error + self._rounding(s[at], fine)
-                change = _SAFETY * np.abs(fine.H - rough)
+                change = _SAFETY * np.abs([fine.H - each[0] for each in rough]).max(axis=0)
                 error[at] = change + rounding[at]
                 # Take more care only where the small solves are what stands in the way.
                 estimate, change, noise = (

@@ -38,6 +38,10 @@ _FLAGGING, _PATIENCE = 0.4, 0.4
 _PLATEAU, _WAIT = 70, 3.5
 # More vectors cannot help where rounding is within this factor of the whole estimate.
 _DROWNED = 10.0
+# A projection is young for so many steps, and fresh ones may fail so often in a row.
+_YOUNG, _RESTARTS = 20, 2
+# Above this error a projection may stand still for a while, which passes for convergence.
+_LOOSEST = 1e-6
 # A sweep may fall behind direct solves by this part of all of them, and by these many samples.
 _BEHIND, _TRIAL = 0.07, 20
 
@@ -84,7 +88,9 @@ class KrylovSweeper:
         self._system: DescriptorSystem = budget.system
         self._budget, self._solver, self._groups, self._solve_point = budget, solver, groups, solve
         capacity = min(self._system.n_states, max(budget.capacity, 16 * budget.first_vectors))
-        self._projection = Projection(self._system, groups.world.bcast(capacity), groups)
+        self._projection = Projection(
+            self._system, groups.world.bcast(capacity), budget.block, groups
+        )
         self._growth = Growth(self._system, solver, groups, solve, self._projection)
         self._caution, self._untested = 1.0, False
         self._spent = self._unseen = 0.0
@@ -102,6 +108,7 @@ class KrylovSweeper:
 
     def sweep(self, ledger: Ledger, tol: float, points: float) -> None:
         """Enter what can be reached, for less than direct solves at so many points would cost."""
+        tol = min(tol, _LOOSEST)
         groups, initial = self._groups, len(ledger.pending())
         each = self._budget.sample / groups.count
         grace = _BEHIND * points + min(0.7 * points, _TRIAL * groups.count)
@@ -118,30 +125,34 @@ class KrylovSweeper:
             )
             stop = self._spent > each * (min(points, initial) * done + grace)
             goes_on = self._growth.can_go_on()
-            # A last few points are cheaper one by one than by another shift.
-            stop |= self.is_warm and not goes_on and left <= 2 * groups.count
+            stop |= self.is_warm and bool(len(look.missing)) and self._few_left(look, goes_on)
             if len(look.positions) and not stop and not self._projection.is_full:
                 stay = self._grow(ledger, look, tol, stay if goes_on else None)
                 continue
             if look.stands_for > 1:
                 self._look(ledger, tol, served, everywhere=True)
-            few = np.count_nonzero(served) < 2 * self._shifts
-            wasted = wasted + self._shifts if few else 0
-            self._confirm(ledger, served, tol)
-            left = len(ledger.pending())
-            # Fresh bases often succeed where others drowned in rounding; that is worth a few
-            # shifts for every hundred points that would else be solved one by one.
-            if stop or left <= 2 * groups.count or wasted > 2 + left / 30:
+            wasted = wasted + 1 if np.count_nonzero(served) < 2 * self._shifts else 0
+            if not self._confirm(ledger, served, tol):
+                continue
+            # Fresh bases often succeed where others drowned in rounding.
+            if stop or len(ledger.pending()) <= 2 * groups.count or wasted >= _RESTARTS:
                 return
             self._projection.clear()
             self._growth.stop()
             self._shifts = 0
 
+    def _few_left(self, look: _Look, goes_on: bool) -> bool:
+        """Whether the last points are cheaper one by one than by another round."""
+        budget, groups, size = self._budget, self._groups, self._projection.size
+        another = budget.evaluation(size, 0) + (0 if goes_on else 2 * budget.sample)
+        return -(-len(look.missing) * look.stands_for // groups.count) * budget.sample <= another
+
     def _evaluate(self, s: np.ndarray, tol: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        H, error, rounding, eliminations = self._projection.evaluate(s, tol / self._caution)
         ranks, size = self._groups.world.size, self._projection.size
+        found = self._projection.evaluate(s, tol / self._caution, self._budget.may_eliminate(size))
+        H, error, rounding, eliminations = found
         self._spent += self._budget.evaluation(size, len(s) / ranks, eliminations / ranks)
-        return H, self._caution * error, self._caution * rounding
+        return H, self._caution * np.maximum(error - rounding, 0) + rounding, rounding
 
     def _look(
         self, ledger: Ledger, tol: float, served: np.ndarray, everywhere: bool = False
@@ -157,6 +168,8 @@ class KrylovSweeper:
         estimate, floor = (direct.strict_estimate(part, H) for part in (error, rounding))
         good = estimate <= tol
         hopeful = ~good & (floor < np.maximum(tol / 2, estimate / _DROWNED))
+        # A young projection may be singular, and then tells nothing.
+        hopeful |= ~good & (estimate > 1) & (size < _YOUNG * self._budget.block)
         if not (good | hopeful).all() and self._projection.sharpen():
             return self._look(ledger, tol, served, everywhere)
         if stride > 1 and not hopeful.any():
@@ -224,24 +237,24 @@ class KrylovSweeper:
         self._start(ledger, [top], self._budget.top_vectors, tol)
         return Shift(shifts.off_axis(radius))
 
-    def _confirm(self, ledger: Ledger, served: np.ndarray, tol: float) -> None:
+    def _confirm(self, ledger: Ledger, served: np.ndarray, tol: float) -> bool:
         """Improve the served points with the final bases, and test the least certain ones.
 
         If a direct solve disagrees, all estimates are raised by ten times the shortfall, and the
-        points that then miss the tolerance are withdrawn.
+        points that then miss the tolerance are withdrawn. Returns whether all tests passed.
         """
         served[ledger.records["source"] != KRYLOV] = 0
         early = np.flatnonzero((served > 0) & (served < self._projection.size))
         positions, served[:] = np.flatnonzero(served), 0
         if not len(positions) or not self._untested:
-            return
+            return True
         self._untested = False
         if len(early):
-            H, error, _ = self._evaluate(ledger.s[early], tol)
+            H, error, rounding = self._evaluate(ledger.s[early], tol)
             estimate = direct.relative_estimate(error, H)
             good = direct.strict_estimate(error, H) <= tol
-            moved = np.abs(H - ledger.records["H"][early]) - error
-            doubtful = ~good & (direct.strict_estimate(np.maximum(moved, 0), H) > tol)
+            moved = np.abs(H - ledger.records["H"][early]) - rounding
+            doubtful = ~good & (direct.strict_estimate(np.maximum(moved, 0), H) > tol / 2)
             ledger.enter(early[good], H[good], estimate[good], KRYLOV)
             ledger.enter(early[doubtful], 0, 0, PENDING)
             positions = np.setdiff1d(positions, early[doubtful])
@@ -259,3 +272,5 @@ class KrylovSweeper:
             shortfall = 10 * float(ratio(miss, predicted["error"])[wrong].max())
             self._caution *= min(shortfall, 1e16)
             ledger.enter(rest[shortfall * ledger.records["error"][rest] > tol], 0, 0, PENDING)
+            self._untested = True
+        return not wrong.any()

@@ -18,7 +18,10 @@ from reduction.sampling.magnitudes import Magnitudes
 from reduction.system import DescriptorSystem
 
 # The estimate leaves out this part of each shift's vectors.
-_NEWEST = 1 / 8
+# That is a whole step's, unless those are more than the second part.
+_NEWEST, _OF_A_STEP = 1 / 8, 1 / 3
+# With so many entries in H, their changes are not all small by chance.
+_MANY = 4
 # A rank holds new vectors whole for the products with E and A, but no more entries than this.
 _WHOLE_ENTRIES = 2**21
 # A Schur form serves points within this factor of those that it was made for.
@@ -46,10 +49,14 @@ def _some_rows(matrix: Sparse, rows: slice) -> Sparse:
 
 
 class Projection:
-    """The growing projected system. All methods are collective over all groups."""
+    """The growing projected system. All methods are collective over all groups.
 
-    def __init__(self, system: DescriptorSystem, capacity: int, groups: Groups) -> None:
+    It holds up to `capacity` vectors a side, of which one step gives `block`.
+    """
+
+    def __init__(self, system: DescriptorSystem, capacity: int, block: int, groups: Groups) -> None:
         self._system, self._world, self.capacity = system, groups.storage, capacity
+        self._block = block
         n, dtype = system.n_states, float if system.is_real else complex
         self._V, self._W = (Basis(n, capacity, dtype, self._world) for _ in range(2))
         share = self._V.share
@@ -159,41 +166,43 @@ class Projection:
             self._project_pencil(self._sizes, new, True)
         self._exact_sizes = r
 
-    def _settled(self) -> np.ndarray:
-        """Return which vectors are not among the newest of their shift."""
+    def _lagged(self, full: Matrices, part: float) -> Matrices:
+        """Return the projection without this part of the newest vectors of each shift."""
         origins, settled = np.array(self._origins), np.ones(self.size, bool)
         # Complete bases leave only rounding to estimate, which a mere rotation shows.
         lagging = set(self._origins) - self._exhausted or set(self._origins)
         for origin in lagging if self.size < self._system.n_states else ():
             mine = np.flatnonzero(origins == origin)
-            settled[mine[-max(2, round(_NEWEST * len(mine))) :]] = False
-        return settled
+            newest = max(2, _NEWEST * len(mine), min(self._block, _OF_A_STEP * len(mine)))
+            settled[mine[-round(part * newest) :]] = False
+        coordinates = (each.coordinates[: self.size, : self.size] for each in (self._V, self._W))
+        return full.restricted(*(np.linalg.qr(each[:, settled])[0] for each in coordinates))
 
     def _estimator_near(self, shift: float) -> Estimator:
         if self._estimator is None or not 1 / _REACH < shift / self._estimator.shift < _REACH:
             self._update_sizes()
-            r, kept = self.size, self._settled()
+            r = self.size
             full, sizes = (
                 Matrices(E[:r, :r].copy(), A[:r, :r].copy(), B[:r], B2[:r], C[:, :r])
                 for E, A, B, B2, C in (self._values, self._sizes)
             )
-            spans = (
-                np.linalg.qr(each.coordinates[:r, :r][:, kept])[0] for each in (self._V, self._W)
-            )
-            self._estimator = Estimator(full, full.restricted(*spans), sizes, self._system.D, shift)
+            lagged = [
+                self._lagged(full, part) for part in (1, 0.5)[: 1 + (self._system.D.size < _MANY)]
+            ]
+            self._estimator = Estimator(full, lagged, sizes, self._system.D, shift)
         return self._estimator
 
     def poles(self) -> np.ndarray:
         """Return the poles that the last evaluation has found."""
         return np.empty(0, complex) if self._estimator is None else self._estimator.poles
 
-    def evaluate(self, s: np.ndarray, tol: float) -> Estimate:
+    def evaluate(self, s: np.ndarray, tol: float, eliminate: bool) -> Estimate:
         """Return H with its error, which is infinite where the projection fails."""
         world, sizes = self._world, np.abs(s[s != 0])
         shift = 1.01 * float(np.exp(np.log(sizes).mean())) if len(sizes) else 1.0
         with np.errstate(all="ignore"):
             try:
-                mine = self._estimator_near(shift)(s[world.rank :: world.size], tol)
+                mine = self._estimator_near(shift)(s[world.rank :: world.size], tol, eliminate)
             except np.linalg.LinAlgError:
                 mine = None
         result, eliminations = np.full((3, len(s), *self._system.shape), np.nan, complex), 0

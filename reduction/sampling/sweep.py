@@ -19,6 +19,7 @@ from reduction.sampling.checkpoint import Checkpoint
 from reduction.sampling.groups import Groups
 from reduction.sampling.ledger import SOURCE_NAMES, Ledger
 from reduction.solvers.pencil import PencilSolver, pencil_solver
+from reduction.solvers.scaling import evened
 from reduction.system import DescriptorSystem
 
 METHODS = ("auto", "direct", "krylov")
@@ -189,7 +190,7 @@ def sample(
     identity = f"{fingerprint} {method} {tol!r}"
     log = None if checkpoint is None else Checkpoint(Path(checkpoint), identity, system.shape)
     start = time.perf_counter()
-    with sampler(system, comm, ranks_per_solve) as sweep:
+    with sampler(evened(system), comm, ranks_per_solve) as sweep:
         data = sweep(points, method, tol, log, progress)
     assert data.error is not None
     worst = int(np.argmax(data.error))

@@ -17,6 +17,8 @@ from reduction.system import DescriptorSystem
 _PULL, _LARGE = 0.02, 2000
 _ITERATIONS, _ACCURACY = 100, 1e-4
 _NORM_SWEEPS = 10
+# Scales that span so many bits make Krylov bases ill-matched.
+_UNEVEN = 8
 # Assembled matrices hold entries that should be zero, and tails that decay without end. An entry
 # that comes out this many bits too small counts half in the next pass, and smaller ones hardly.
 _OUTLYING, _PASSES = 6.0, 3
@@ -121,6 +123,20 @@ def equilibrated(
         B2=left[:, None] * system.B2,
         C=system.C * right,
     )
+
+
+def evened(system: DescriptorSystem) -> DescriptorSystem:
+    """Return the system as it is or, if its rows or columns differ vastly in size, evened out.
+
+    That is one pass of Ruiz's (2001) method, and far cheaper than `scales`.
+    """
+    sizes = [
+        abs(system.A).sum(axis) + rates(system)[0] * abs(system.E).sum(axis) for axis in (1, 0)
+    ]
+    left, right = (-np.log2(size, out=np.zeros_like(size), where=size > 0) / 2 for size in sizes)
+    if max(np.ptp(left), np.ptp(right)) < _UNEVEN:
+        return system
+    return equilibrated(system, (np.exp2(left.round()), np.exp2(right.round())))
 
 
 def rates(system: DescriptorSystem) -> tuple[float, float]:
