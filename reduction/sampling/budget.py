@@ -21,8 +21,8 @@ _SHARE_OF_MEMORY, _SHARE_OF_SAMPLE = 0.2, 0.4
 # With fewer vectors at a shift, none could be left out for the estimate. With more at once, a
 # sweep might go far past the tolerance.
 _FEWEST, _MOST = 6, 20
-# An easy sweep takes so many factorisations and vectors.
-_EASY_SHIFTS, _EASY_VECTORS = 4, 100
+# An easy sweep takes so many factorisations, and so many vectors or steps.
+_EASY_SHIFTS, _EASY_VECTORS, _EASY_STEPS = 4, 100, 25
 
 
 @dataclass(frozen=True)
@@ -74,12 +74,19 @@ class Budget:
         wanted = np.clip(self.costs.factor / self.solves(1), _FEWEST, _MOST)
         return self.block * max(1, round(wanted / self.block))
 
+    def _sweep(self, vectors: int) -> float:
+        work = self.solves(vectors) + self.extension(vectors, vectors // 2)
+        return _EASY_SHIFTS + (work + 3 * self.evaluation(vectors, 0)) / self.sample
+
     @property
     def least(self) -> float:
         """The cost of an easy sweep, in direct samples."""
-        vectors = max(_EASY_VECTORS, _EASY_SHIFTS * self.block)
-        work = self.solves(vectors) + self.extension(vectors, vectors // 2)
-        return _EASY_SHIFTS + work / self.sample
+        return self._sweep(max(_EASY_VECTORS, _EASY_STEPS * self.block))
+
+    @property
+    def trial(self) -> float:
+        """The cost of finding out whether a sweep is easy, in direct samples."""
+        return self._sweep(_EASY_VECTORS)
 
     @property
     def top_vectors(self) -> int:

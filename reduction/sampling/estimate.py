@@ -18,7 +18,7 @@ _SAFETY = 10.0
 # An estimate within this factor of the small solves' errors may be due to them.
 _IN_THE_WAY = 5 * _SAFETY
 # Entries of the solutions that are worked on at once.
-_CHUNK = 2**18
+_CHUNK = 2**19
 
 
 class Matrices(NamedTuple):

@@ -42,8 +42,8 @@ _DROWNED = 10.0
 _YOUNG, _RESTARTS = 20, 2
 # Above this error a projection may stand still for a while, which passes for convergence.
 _LOOSEST = 1e-6
-# A sweep may fall behind direct solves by this part of all of them, and by these many samples.
-_BEHIND, _TRIAL = 0.07, 20
+# A sweep may fall behind direct solves by the first part of them; for a trial, by the second.
+_BEHIND, _TRIAL = 0.07, 0.7
 
 
 class _Look(NamedTuple):
@@ -52,6 +52,22 @@ class _Look(NamedTuple):
     positions: np.ndarray
     missing: np.ndarray
     stands_for: float
+    done: float
+    """How many pending points meet the tolerance, with a little for those that nearly do."""
+
+    @classmethod
+    def of(
+        cls,
+        positions: np.ndarray,
+        estimate: np.ndarray,
+        hopeful: np.ndarray,
+        tol: float,
+        stride: int,
+    ) -> "_Look":
+        # Beyond an error of 1 the estimate says nothing.
+        missing = np.log(np.minimum(estimate[hopeful], 1) / tol)
+        done = np.sum(estimate <= tol) + np.sum((1 + missing / np.log(tol)) ** 2) / 2
+        return cls(positions[hopeful], missing, stride, stride * done)
 
     @property
     def total(self) -> float:
@@ -111,26 +127,20 @@ class KrylovSweeper:
         tol = min(tol, _LOOSEST)
         groups, initial = self._groups, len(ledger.pending())
         each = self._budget.sample / groups.count
-        grace = _BEHIND * points + min(0.7 * points, _TRIAL * groups.count)
+        grace = max(_BEHIND * points, min(_TRIAL * points, self._budget.trial * groups.count))
         # The size of the projection that each point was last taken from.
         served = np.zeros(len(ledger.s), int)
         self._spent, wasted, stay = 0.0, 0, None
         while True:
             look = self._look(ledger, tol, served)
-            left = len(ledger.pending())
-            # Digits that are gained count before their points are done.
-            done = (
-                1
-                - (look.total / -np.log(tol) + left - len(look.missing) * look.stands_for) / initial
-            )
-            stop = self._spent > each * (min(points, initial) * done + grace)
+            stop = self._spent > each * (initial - len(ledger.pending()) + look.done + grace)
             goes_on = self._growth.can_go_on()
             stop |= self.is_warm and bool(len(look.missing)) and self._few_left(look, goes_on)
             if len(look.positions) and not stop and not self._projection.is_full:
                 stay = self._grow(ledger, look, tol, stay if goes_on else None)
                 continue
             if look.stands_for > 1:
-                self._look(ledger, tol, served, everywhere=True)
+                self._look(ledger, tol, served, last=True)
             wasted = wasted + 1 if np.count_nonzero(served) < 2 * self._shifts else 0
             if not self._confirm(ledger, served, tol):
                 continue
@@ -154,32 +164,38 @@ class KrylovSweeper:
         self._spent += self._budget.evaluation(size, len(s) / ranks, eliminations / ranks)
         return H, self._caution * np.maximum(error - rounding, 0) + rounding, rounding
 
-    def _look(
-        self, ledger: Ledger, tol: float, served: np.ndarray, everywhere: bool = False
-    ) -> _Look:
-        """Enter the points that meet the tolerance, and return what is left to do."""
+    def _judge(
+        self, s: np.ndarray, tol: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Return H, its error, the relative estimate, and where more vectors can lower that."""
+        H, error, rounding = self._evaluate(s, tol)
+        estimate, floor = (direct.strict_estimate(part, H) for part in (error, rounding))
+        hopeful = floor < np.maximum(tol / 2, estimate / _DROWNED)
+        # A young projection may be singular, and then tells nothing.
+        hopeful |= (estimate > 1) & (self._projection.size < _YOUNG * self._budget.block)
+        if not (hopeful | (estimate <= tol)).all() and self._projection.sharpen():
+            return self._judge(s, tol)
+        return H, error, estimate, hopeful & (estimate > tol)
+
+    def _look(self, ledger: Ledger, tol: float, served: np.ndarray, last: bool = False) -> _Look:
+        """Return what is left to do, and enter the points that are done if it is time for that."""
         todo, size = ledger.pending(), self._projection.size
         if not self.is_warm or not len(todo):
-            return _Look(todo, np.full(len(todo), -np.log(tol)), 1)
+            return _Look(todo, np.full(len(todo), -np.log(tol)), 1, 0)
+        todo = todo[np.argsort(-np.abs(ledger.s[todo]), kind="stable")]
         cost = self._budget.evaluation(size, len(todo) / self._groups.world.size)
-        stride = 1 if everywhere or cost < _LOOKS * self._unseen else -(-len(todo) // _SCOUTS)
-        todo = todo[np.argsort(-np.abs(ledger.s[todo]), kind="stable")][::stride]
-        H, error, rounding = self._evaluate(ledger.s[todo], tol)
-        estimate, floor = (direct.strict_estimate(part, H) for part in (error, rounding))
+        if cost > _LOOKS * self._unseen and (stride := -(-len(todo) // _SCOUTS)) > 1:
+            estimate, hopeful = self._judge(ledger.s[todo[::stride]], tol)[2:]
+            good = estimate <= tol
+            if (hopeful.any() and not last) or not good.any():
+                return _Look.of(todo[::stride], estimate, hopeful, tol, stride)
+            # Between two scouts that fail, few points would pass.
+            todo = todo[np.repeat(good | np.append(good[1:], good[-1]), stride)[: len(todo)]]
+        H, error, estimate, hopeful = self._judge(ledger.s[todo], tol)
         good = estimate <= tol
-        hopeful = ~good & (floor < np.maximum(tol / 2, estimate / _DROWNED))
-        # A young projection may be singular, and then tells nothing.
-        hopeful |= ~good & (estimate > 1) & (size < _YOUNG * self._budget.block)
-        if not (good | hopeful).all() and self._projection.sharpen():
-            return self._look(ledger, tol, served, everywhere)
-        if stride > 1 and not hopeful.any():
-            return self._look(ledger, tol, served, everywhere=True)
-        if stride == 1:
-            errors = direct.relative_estimate(error[good], H[good])
-            ledger.enter(todo[good], H[good], errors, KRYLOV)
-            served[todo[good]], self._unseen = size, 0.0
-        # Beyond an error of 1 the estimate says nothing.
-        return _Look(todo[hopeful], np.log(np.minimum(estimate[hopeful], 1) / tol), stride)
+        ledger.enter(todo[good], H[good], direct.relative_estimate(error[good], H[good]), KRYLOV)
+        served[todo[good]], self._unseen = size, 0.0
+        return _Look.of(todo[~good], estimate[~good], hopeful[~good], tol, 1)
 
     def _add(self, vectors: int, lanes: int, factor: bool) -> float:
         """Add vectors at each of the present shifts, and return the cost."""

@@ -19,11 +19,11 @@ from reduction.system import DescriptorSystem
 
 # The estimate leaves out this part of each shift's vectors.
 # That is a whole step's, unless those are more than the second part.
-_NEWEST, _OF_A_STEP = 1 / 8, 1 / 3
+_NEWEST, _OF_A_STEP = 1 / 8, 1 / 4
 # With so many entries in H, their changes are not all small by chance.
 _MANY = 4
-# A rank holds new vectors whole for the products with E and A, but no more entries than this.
-_WHOLE_ENTRIES = 2**21
+# A rank holds new vectors whole for the products with E and A: at most so many entries or vectors.
+_WHOLE_ENTRIES, _BATCH = 2**21, 32
 # A Schur form serves points within this factor of those that it was made for.
 _REACH = 10.0
 # Absolute values are taken of so many entries of a basis at once, which then stay in the cache.
@@ -77,13 +77,14 @@ class Projection:
         # How many vectors have their sizes entry by entry; None while the bound serves.
         self._exact_sizes: int | None = None
         self._origins: list[int] = []
+        self._waiting: list[tuple[np.ndarray, np.ndarray]] = []
         self._exhausted: set[int] = set()
         self._estimator: Estimator | None = None
 
     @property
     def size(self) -> int:
         """The dimension of either basis."""
-        return self._V.size
+        return len(self._origins)
 
     @property
     def is_full(self) -> bool:
@@ -95,7 +96,7 @@ class Projection:
         for basis in (self._V, self._W):
             basis.size = 0
             basis.coordinates[:] = 0
-        self._origins, self._estimator = [], None
+        self._origins, self._waiting, self._estimator = [], [], None
         self._exact_sizes = None if self._exact_sizes is None else 0
 
     def extend(self, primal: np.ndarray, adjoint: np.ndarray, origin: int, last: bool) -> None:
@@ -111,16 +112,23 @@ class Projection:
             np.pad(rows[:count], ((0, max(count - len(rows), 0)), (0, 0)))
             for rows in (primal, adjoint)
         )
-        for part in self._batches(0, count):
+        self._waiting.append((primal, adjoint))
+        self._origins += [origin] * count
+        self._estimator = None
+
+    def _take_in(self) -> None:
+        """Project on the vectors that wait. Many at once take fewer passes over the bases."""
+        if not self._waiting:
+            return
+        (primal, adjoint), self._waiting = map(np.vstack, zip(*self._waiting, strict=True)), []
+        for part in self._batches(0, len(primal)):
             V, W = self._V.extend(primal[part]), self._W.extend(adjoint[part])
-            new = slice(self.size - len(V), self.size)
+            new = slice(self._V.size - len(V), self._V.size)
             self._project_pencil(self._values, new, False)
             self._project_ports(self._values, new, V, W, self._ports)
             V, W = np.abs(V), np.abs(W)
             self._project_ports(self._sizes, new, V, W, map(abs, self._ports))
             self._magnitudes.add(new, V, W)
-        self._origins += [origin] * count
-        self._estimator = None
 
     def sharpen(self) -> bool:
         """Estimate rounding entry by entry from now on, at some cost; say whether that is new."""
@@ -129,7 +137,7 @@ class Projection:
         return new
 
     def _batches(self, start: int, stop: int) -> list[slice]:
-        step = max(2, _WHOLE_ENTRIES // self._system.n_states)
+        step = min(max(2, _WHOLE_ENTRIES // self._system.n_states), _BATCH)
         return [slice(k, min(k + step, stop)) for k in range(start, stop, step)]
 
     def _project_ports(
@@ -180,6 +188,7 @@ class Projection:
 
     def _estimator_near(self, shift: float) -> Estimator:
         if self._estimator is None or not 1 / _REACH < shift / self._estimator.shift < _REACH:
+            self._take_in()
             self._update_sizes()
             r = self.size
             full, sizes = (

@@ -7,10 +7,10 @@ systems of 7,000 to 85,000 unknowns, and only their ratios matter.
 from dataclasses import dataclass
 
 # Per operation, per entry of the factors, per unknown and per call.
-_FACTOR = 7e-11, 2.6e-8, 6e-7, 2e-4
-_SOLVE = 0, 2.1e-9, 2e-7, 1e-4
+_FACTOR = 7e-11, 2.6e-8, 4.5e-7, 2e-4
+_SOLVE = 0, 2.1e-9, 1.4e-7, 1e-4
 # A solve is bound by reading the factors, so each further right-hand side adds little.
-_FURTHER = 0, 2.7e-10, 5e-8, 0
+_FURTHER = 0, 2.7e-10, 3e-8, 0
 _PER_ENTRY = 1.2e-9
 # Without an analysis: the fill of a two-dimensional mesh.
 _USUAL_FILL = 8
