@@ -1,7 +1,9 @@
 """Bounds on sizes, checked before memory is taken."""
 
 import contextlib
+import ctypes
 import os
+import sys
 from pathlib import Path
 
 from reduction.errors import InputError
@@ -28,6 +30,13 @@ def memory() -> int:
         allowed = (resource.getrlimit(k)[0] for k in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
         total = min([total, *(limit for limit in allowed if limit != resource.RLIM_INFINITY)])
     return total
+
+
+def return_freed_memory() -> None:
+    """Have glibc give back what it holds unused, before a step that needs much in one piece."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError, AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def check_memory(size: float, what: str, remedy: str) -> None:

@@ -14,12 +14,24 @@ from reduction import parallel
 
 # MPI counts are 32 bits wide.
 _CHUNK = 2**24
+# A row's part of the vectors and bases weighs as much as so many entries.
+_ROW = 10
 
 
 def share(n: int, comm: Any, rank: int | None = None) -> slice:
     """Return the range of n items that a rank holds; by default this one."""
     rank = comm.rank if rank is None else rank
     return slice(n * rank // comm.size, n * (rank + 1) // comm.size)
+
+
+def balanced(pointers: list[np.ndarray], comm: Any) -> slice:
+    """Return this rank's range of rows, from matrices' row pointers, so that all hold as much."""
+    n, ranks = len(pointers[0]) - 1, np.arange(comm.size + 1)
+    load = sum(pointers, _ROW * np.arange(n + 1, dtype=np.int64))
+    ends = np.searchsorted(load, load[-1] * ranks // comm.size)
+    # No rank is left without a row.
+    ends = np.maximum.accumulate(np.minimum(ends - ranks, n - comm.size)).clip(min=0) + ranks
+    return slice(*ends[comm.rank : comm.rank + 2].tolist())
 
 
 def total(comm: Any, local: Any) -> Any:
@@ -43,12 +55,13 @@ def joined(comm: Any, local: np.ndarray, axis: int = -1) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class SpreadMatrix:
-    """A matrix of which this rank has the rows `share(height, comm)`. All of it is collective.
+    """A matrix of which this rank has the `rows`. All of it is collective.
 
     It offers what SciPy's arrays do for products with dense arrays, which are whole on each rank.
     """
 
     local: Any
+    rows: slice
     height: int
     nnz: int
     comm: Any
@@ -76,7 +89,7 @@ class SpreadMatrix:
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
         if self.transposed:
-            return total(self.comm, self.local.T @ x[share(self.height, self.comm)])
+            return total(self.comm, self.local.T @ x[self.rows])
         return joined(self.comm, self.local @ x, 0)
 
     def sum(self, axis: int) -> np.ndarray:
@@ -94,22 +107,30 @@ def rows_of(matrix: Any) -> Any:
     return matrix.local if isinstance(matrix, SpreadMatrix) else matrix
 
 
+def range_of(matrix: Any) -> slice:
+    """Return which rows of a matrix this rank has."""
+    return matrix.rows if isinstance(matrix, SpreadMatrix) else slice(0, matrix.shape[0])
+
+
 def from_rows(comm: Any, local: Any) -> Any:
-    """Return the matrix of which each rank gives its share of the rows."""
+    """Return the matrix of which the ranks give successive rows."""
     if comm.size == 1:
         return local
     heights, counts, kinds = zip(
         *comm.allgather((local.shape[0], local.nnz, local.dtype)), strict=True
     )
     local = local.astype(np.result_type(*kinds), copy=False)
-    return SpreadMatrix(local, sum(heights), sum(counts), comm)
+    rows = slice(sum(heights[: comm.rank]), sum(heights[: comm.rank + 1]))
+    return SpreadMatrix(local, rows, sum(heights), sum(counts), comm)
 
 
-def from_whole(comm: Any, matrix: Any) -> Any:
-    """Keep this rank's rows of a matrix that every rank has, unless it is spread already."""
-    if comm.size == 1 or isinstance(matrix, SpreadMatrix):
-        return matrix
-    return from_rows(comm, matrix[share(matrix.shape[0], comm)])
+def alike(comm: Any, *matrices: Any) -> list[Any]:
+    """Return matrices with the same rows on each rank; those that are whole are cut to them."""
+    if comm.size == 1:
+        return list(matrices)
+    held = [M.rows for M in matrices if isinstance(M, SpreadMatrix)]
+    rows = held[0] if held else balanced([M.indptr for M in matrices], comm)
+    return [M if isinstance(M, SpreadMatrix) else from_rows(comm, M[rows]) for M in matrices]
 
 
 def from_terms(comm: Any, term: Any) -> Any:

@@ -56,7 +56,7 @@ class DescriptorSystem:
         limits.check_memory(64.0 * p * m, f"H of {p} x {m}", "Use fewer inputs or outputs.")
         E = _square("E", sp.eye_array(n) if self.E is None else self.E)
         if E.shape == A.shape:
-            E, A = (spread.from_whole(spread.comm_of(E, A), M) for M in (E, A))
+            E, A = spread.alike(spread.comm_of(E, A), E, A)
         B2 = _columns("B2", np.zeros(B.shape) if self.B2 is None else self.B2)
         D = np.atleast_2d(arrays.dense("D", np.zeros((p, m)) if self.D is None else self.D))
         wanted = {"E": (n, n), "A": (n, n), "B": (n, m), "B2": (n, m), "C": (p, n), "D": (p, m)}
@@ -123,7 +123,7 @@ class DescriptorSystem:
         """Return the system with the rows of E and A spread over the ranks of `comm`."""
         if spread.comm_of(self.A).size == comm.size:
             return self
-        E, A = (spread.from_whole(comm, spread.whole(M)) for M in (self.E, self.A))
+        E, A = spread.alike(comm, spread.whole(self.E), spread.whole(self.A))
         return replace(self, E=E, A=A)
 
     def to_standard(self) -> "DescriptorSystem":

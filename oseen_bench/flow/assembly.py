@@ -57,6 +57,10 @@ class NavierStokes:
             comm=self._matrix.getComm(),
         )
         self._restricted: Any = None
+        if space.comm.size > 1:
+            # The default product keeps two more copies of the matrix.
+            self._matrix.setOptionsPrefix("jacobian_")
+            self._petsc.Options()["jacobian_matptap_via"] = "allatonce"
 
     def _set(self, w: np.ndarray, nu: float) -> None:
         self._w.x.array[:] = w[self._space.local]

@@ -16,8 +16,8 @@ class Basis:
         Column j expresses the j-th vector that was added in the basis.
     """
 
-    def __init__(self, n: int, capacity: int, dtype: type, world: Any) -> None:
-        self.share = spread.share(n, world)
+    def __init__(self, share: slice, capacity: int, dtype: type, world: Any) -> None:
+        self.share = share
         self._world = world
         # Untouched rows take no memory.
         self._rows = np.empty((capacity, self.share.stop - self.share.start), dtype)

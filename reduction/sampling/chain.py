@@ -52,7 +52,7 @@ class Chain:
         assert solver.shift is not None
         self._solver, self._flip, self._real = solver, flip, system.is_real
         self._E, self._comm = system.E.T if flip else system.E, spread.comm_of(system.E)
-        self._share, s = spread.share(system.n_states, self._comm), solver.shift
+        self._share, s = spread.range_of(system.E), solver.shift
         self._dynamic = (abs(self._E).sum(axis=0) > 0)[self._share].astype(float)
         b = system.C if flip else (system.B + s * system.B2).T
         mix = np.random.default_rng(seed).normal(size=(len(b), widths(system)[flip]))

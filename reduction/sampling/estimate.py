@@ -37,12 +37,12 @@ class Matrices(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """H, the error of each entry and rounding's part in that, all (N, p, m); and what it took."""
+    """H, each entry's error, rounding's part in that, and where it took elimination: (N, p, m)."""
 
     H: np.ndarray
     error: np.ndarray
     rounding: np.ndarray
-    eliminations: int
+    eliminated: np.ndarray
 
 
 _Care = Enum("_Care", "PLAIN REFINED ELIMINATED")
@@ -69,13 +69,13 @@ class Estimator:
 
     def __call__(self, s: np.ndarray, tol: float, eliminate: bool) -> Estimate:
         """Evaluate at the points s, with no more care than `tol` needs, or `eliminate` allows."""
-        shape, eliminations = (len(s), *self._D.shape), 0
-        H, error, rounding = (np.empty(shape, kind) for kind in (complex, float, float))
+        shape = len(s), *self._D.shape
+        H, (error, rounding, eliminated) = np.empty(shape, complex), np.empty((3, *shape))
         chunk = max(1, _CHUNK // (len(self._squares.A) * max(self._D.shape)))
         for start in range(0, len(s), chunk):
             at = np.arange(start, min(start + chunk, len(s)))
             for care in list(_Care)[: 2 + eliminate]:
-                eliminations += len(at) * (care is _Care.ELIMINATED)
+                eliminated[at] = care is _Care.ELIMINATED
                 fine = _solve(*self._forms[0], s[at], care)
                 if care is _Care.PLAIN:
                     # A lagged projection is taken to be as hard to solve as the full one.
@@ -93,7 +93,12 @@ class Estimator:
                 blocked = ~(noise < tol / _IN_THE_WAY) & ~(change > _IN_THE_WAY * noise)
                 if not len(at := at[blocked & ~(estimate <= tol)]):
                     break
-        return Estimate(H, error, rounding, eliminations)
+        return Estimate(H, error, rounding, eliminated)
+
+    def response(self, s: np.ndarray) -> np.ndarray:
+        """Return H alone, at a tenth of the cost and with no care."""
+        chunks = np.array_split(s, 1 + len(s) * len(self._squares.A) * self._D.shape[1] // _CHUNK)
+        return np.concatenate([self._forms[0][1].response(z) for z in chunks]) + self._D
 
     def _rounding(self, s: np.ndarray, solved: _Solved) -> np.ndarray:
         """Estimate what a rounding error in every entry of the matrices does to H."""

@@ -37,18 +37,16 @@ class Groups:
         everyone = self.world.allgather(result if self.comm.rank == 0 else None)
         return everyone[:: self.comm.size]
 
-    def stored(self, n: int, index: int | None = None) -> slice:
-        """Return which of this rank's rows it stores of a vector, or its peer in another group."""
-        first = spread.share(n, self.comm).start
-        position = self.comm.rank * self.count + (self.index if index is None else index)
-        part = spread.share(n, self.storage, position)
-        return slice(part.start - first, part.stop - first)
+    def stored(self, rows: int) -> slice:
+        """Return of which of its so many rows this rank stores a vector's entries."""
+        return spread.share(rows, self._peers)
 
-    def deal(self, n: int, vectors: np.ndarray | None, owner: int) -> np.ndarray:
+    def deal(self, vectors: np.ndarray | None, owner: int) -> np.ndarray:
         """Spread over all ranks the vectors that are spread over those of the group `owner`."""
         parts = None
         if vectors is not None:
-            parts = [vectors[:, self.stored(n, index)] for index in range(self.count)]
+            rows = vectors.shape[1]
+            parts = [vectors[:, spread.share(rows, self._peers, k)] for k in range(self.count)]
         return parts[0] if parts and self.count == 1 else self._peers.scatter(parts, root=owner)
 
     def close(self) -> None:

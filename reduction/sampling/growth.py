@@ -98,7 +98,7 @@ class Growth:
 
     def add(self, count: int) -> int:
         """Add up to `count` more vectors from each shift, and return how many that makes."""
-        groups, n, before = self._groups, self._system.n_states, self._projection.size
+        groups, before = self._groups, self._projection.size
         taken: dict[bool, np.ndarray] = {}
 
         def work() -> dict[bool, int]:
@@ -115,7 +115,7 @@ class Growth:
             sides = list(zip((False, True), lane.owners, strict=True))
             if all(flip in counts[owner] for flip, owner in sides):
                 primal, adjoint = (
-                    groups.deal(n, taken[flip] if owner == groups.index else None, owner)
+                    groups.deal(taken[flip] if owner == groups.index else None, owner)
                     for flip, owner in sides
                 )
                 self._projection.extend(

@@ -25,6 +25,10 @@ from reduction.system import DescriptorSystem
 
 # Where a look at all points would cost more than this part of the work, it takes so many of them.
 _LOOKS, _SCOUTS = 0.3, 64
+# The others follow once this part of those is done.
+_WORTH_ENTERING = 0.3
+# A round adds at most this part to the bases.
+_GROWTH = 0.25
 # Costly shifts are placed no more than this many at once, since each needs what the last has shown.
 _MAX_SHIFTS_AT_ONCE = 4
 # The first shift is this far below the slowest rate of a row: one too high gains far less than one
@@ -133,7 +137,11 @@ class KrylovSweeper:
         self._spent, wasted, stay = 0.0, 0, None
         while True:
             look = self._look(ledger, tol, served)
-            stop = self._spent > each * (initial - len(ledger.pending()) + look.done + grace)
+            # Another round is worth it only if the looks at its end can be paid for.
+            ahead = 2 * self._budget.evaluation(self._projection.size, look.done / groups.count / 2)
+            stop = self._spent + ahead > each * (
+                initial - len(ledger.pending()) + look.done + grace
+            )
             goes_on = self._growth.can_go_on()
             stop |= self.is_warm and bool(len(look.missing)) and self._few_left(look, goes_on)
             if len(look.positions) and not stop and not self._projection.is_full:
@@ -160,8 +168,10 @@ class KrylovSweeper:
     def _evaluate(self, s: np.ndarray, tol: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         ranks, size = self._groups.world.size, self._projection.size
         found = self._projection.evaluate(s, tol / self._caution, self._budget.may_eliminate(size))
-        H, error, rounding, eliminations = found
-        self._spent += self._budget.evaluation(size, len(s) / ranks, eliminations / ranks)
+        H, error, rounding, eliminated = found
+        self._spent += self._budget.evaluation(
+            size, len(s) / ranks, eliminated[:, 0, 0].sum() / ranks
+        )
         return H, self._caution * np.maximum(error - rounding, 0) + rounding, rounding
 
     def _judge(
@@ -187,14 +197,22 @@ class KrylovSweeper:
         if cost > _LOOKS * self._unseen and (stride := -(-len(todo) // _SCOUTS)) > 1:
             estimate, hopeful = self._judge(ledger.s[todo[::stride]], tol)[2:]
             good = estimate <= tol
-            if (hopeful.any() and not last) or not good.any():
+            # Small bases give the points that they can serve at far less cost than large ones.
+            if not good.any() or (hopeful.any() and not last and good.mean() < _WORTH_ENTERING):
                 return _Look.of(todo[::stride], estimate, hopeful, tol, stride)
             # Between two scouts that fail, few points would pass.
-            todo = todo[np.repeat(good | np.append(good[1:], good[-1]), stride)[: len(todo)]]
+            near = np.repeat(good | np.append(good[1:], good[-1]), stride)[: len(todo)]
+            if hopeful.any() and not last:
+                self._enter(ledger, todo[near], tol, served)
+                return _Look.of(todo[::stride][~good], estimate[~good], hopeful[~good], tol, stride)
+            todo = todo[near]
+        return self._enter(ledger, todo, tol, served)
+
+    def _enter(self, ledger: Ledger, todo: np.ndarray, tol: float, served: np.ndarray) -> _Look:
         H, error, estimate, hopeful = self._judge(ledger.s[todo], tol)
         good = estimate <= tol
         ledger.enter(todo[good], H[good], direct.relative_estimate(error[good], H[good]), KRYLOV)
-        served[todo[good]], self._unseen = size, 0.0
+        served[todo[good]], self._unseen = self._projection.size, 0.0
         return _Look.of(todo[~good], estimate[~good], hopeful[~good], tol, 1)
 
     def _add(self, vectors: int, lanes: int, factor: bool) -> float:
@@ -229,6 +247,7 @@ class KrylovSweeper:
             return stay
 
         if self.is_warm:
+            count = min(count, int(_GROWTH * size / vectors))
             count = max(count, min(groups.count // 2, _MAX_SHIFTS_AT_ONCE), 1)
             count = min(count, -(-(self._projection.capacity - size) // vectors))
             each, real = vectors / budget.block * (1 + self._system.is_real), self._system.is_real
@@ -254,7 +273,7 @@ class KrylovSweeper:
         return Shift(shifts.off_axis(radius))
 
     def _confirm(self, ledger: Ledger, served: np.ndarray, tol: float) -> bool:
-        """Improve the served points with the final bases, and test the least certain ones.
+        """Hold the served points against the final bases, and test the least certain ones.
 
         If a direct solve disagrees, all estimates are raised by ten times the shortfall, and the
         points that then miss the tolerance are withdrawn. Returns whether all tests passed.
@@ -265,6 +284,9 @@ class KrylovSweeper:
         if not len(positions) or not self._untested:
             return True
         self._untested = False
+        if len(early):
+            moved = np.abs(self._projection.response(ledger.s[early]) - ledger.records["H"][early])
+            early = early[~(direct.strict_estimate(moved, ledger.records["H"][early]) < tol / 10)]
         if len(early):
             H, error, rounding = self._evaluate(ledger.s[early], tol)
             estimate = direct.relative_estimate(error, H)

@@ -16,8 +16,8 @@ class Magnitudes:
     bound is far too large where w and v live on different states.
     """
 
-    def __init__(self, system: DescriptorSystem, capacity: int, comm: Any) -> None:
-        self._comm, share = comm, spread.share(system.n_states, comm)
+    def __init__(self, system: DescriptorSystem, capacity: int, share: slice, comm: Any) -> None:
+        self._comm = comm
         kinds = [abs(system.E).sum(axis=axis) > 0 for axis in (1, 0)]
         rows, columns = (np.array([kind, ~kind], float) for kind in kinds)
         left, right = [], []

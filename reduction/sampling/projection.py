@@ -4,7 +4,8 @@ H is approximated by C V (W^T (sE - A) V)^-1 W^T (B + s B2) + D. Its error is th
 errors of the primal and the adjoint solution, so each basis needs only half the digits.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -22,8 +23,10 @@ from reduction.system import DescriptorSystem
 _NEWEST, _OF_A_STEP = 1 / 8, 1 / 4
 # With so many entries in H, their changes are not all small by chance.
 _MANY = 4
-# A rank holds new vectors whole for the products with E and A: at most so many entries or vectors.
-_WHOLE_ENTRIES, _BATCH = 2**21, 32
+# New vectors are taken in by batches of so many entries, and so many vectors.
+_BATCH_ENTRIES, _BATCH = 2**21, (8, 32)
+# A rank holds them whole for the products with E and A, but only so many entries at once.
+_WHOLE_ENTRIES = 2**19
 # A Schur form serves points within this factor of those that it was made for.
 _REACH = 10.0
 # Absolute values are taken of so many entries of a basis at once, which then stay in the cache.
@@ -57,10 +60,11 @@ class Projection:
     def __init__(self, system: DescriptorSystem, capacity: int, block: int, groups: Groups) -> None:
         self._system, self._world, self.capacity = system, groups.storage, capacity
         self._block = block
-        n, dtype = system.n_states, float if system.is_real else complex
-        self._V, self._W = (Basis(n, capacity, dtype, self._world) for _ in range(2))
-        share = self._V.share
-        self._rows = [_some_rows(spread.rows_of(M), groups.stored(n)) for M in (system.E, system.A)]
+        held, dtype = spread.range_of(system.A), float if system.is_real else complex
+        stored = groups.stored(held.stop - held.start)
+        share = slice(held.start + stored.start, held.start + stored.stop)
+        self._V, self._W = (Basis(share, capacity, dtype, self._world) for _ in range(2))
+        self._rows = [_some_rows(spread.rows_of(M), stored) for M in (system.E, system.A)]
         self._ports = system.B[share], system.B2[share], system.C.T[share]
         p, m = system.shape
         shapes = (
@@ -73,7 +77,7 @@ class Projection:
         self._values, self._sizes = (
             Matrices(*(np.zeros(shape, kind) for shape in shapes)) for kind in (dtype, float)
         )
-        self._magnitudes = Magnitudes(system, capacity, self._world)
+        self._magnitudes = Magnitudes(system, capacity, share, self._world)
         # How many vectors have their sizes entry by entry; None while the bound serves.
         self._exact_sizes: int | None = None
         self._origins: list[int] = []
@@ -137,7 +141,7 @@ class Projection:
         return new
 
     def _batches(self, start: int, stop: int) -> list[slice]:
-        step = min(max(2, _WHOLE_ENTRIES // self._system.n_states), _BATCH)
+        step = int(np.clip(_BATCH_ENTRIES // self._system.n_states, *_BATCH))
         return [slice(k, min(k + step, stop)) for k in range(start, stop, step)]
 
     def _project_ports(
@@ -152,17 +156,26 @@ class Projection:
         if absolute:
             pencil, V, W = [abs(rows) for rows in pencil], np.abs(V), np.abs(W)
 
-        def products(basis: np.ndarray, images: list[np.ndarray]) -> list[np.ndarray]:
-            rows = np.vstack(images)
+        def products(basis: np.ndarray, images: list[list[np.ndarray]]) -> list[np.ndarray]:
+            rows = np.vstack([pair[k] for k in (0, 1) for pair in images])
             return np.hsplit(
                 total(_absolute_product(basis, rows) if absolute else basis @ rows.T), 2
             )
 
-        whole, upper, older = spread.joined(self._world, V), slice(new.stop), slice(new.start)
-        images = [times(rows, whole) for rows in pencil]
+        upper, older = slice(new.stop), slice(new.start)
+        few = 1 + len(V) * self._system.n_states * (self._world.size > 1) // _WHOLE_ENTRIES
+        images = [
+            [times(rows, whole) for rows in pencil]
+            for whole in (
+                spread.joined(self._world, part) for part in np.array_split(V, min(few, len(V)))
+            )
+        ]
         small.E[upper, new], small.A[upper, new] = products(self._W.rows[upper], images)
         if new.start:
-            images = [total(times(rows.T, W))[:, self._V.share] for rows in pencil]
+            images = [
+                [total(times(rows.T, part))[:, self._V.share].copy() for rows in pencil]
+                for part in np.array_split(W, min(few, len(W)))
+            ]
             small.E.T[older, new], small.A.T[older, new] = products(self._V.rows[older], images)
 
     def _update_sizes(self) -> None:
@@ -205,19 +218,32 @@ class Projection:
         """Return the poles that the last evaluation has found."""
         return np.empty(0, complex) if self._estimator is None else self._estimator.poles
 
-    def evaluate(self, s: np.ndarray, tol: float, eliminate: bool) -> Estimate:
-        """Return H with its error, which is infinite where the projection fails."""
+    def _shared(
+        self, s: np.ndarray, count: int, work: Callable[[Estimator, np.ndarray], Any]
+    ) -> np.ndarray:
+        """Share out the points for work that gives so many arrays (N, p, m); NaN if it fails."""
         world, sizes = self._world, np.abs(s[s != 0])
         shift = 1.01 * float(np.exp(np.log(sizes).mean())) if len(sizes) else 1.0
+        mine, result = (
+            s[world.rank :: world.size],
+            np.empty((count, len(s), *self._system.shape), complex),
+        )
         with np.errstate(all="ignore"):
             try:
-                mine = self._estimator_near(shift)(s[world.rank :: world.size], tol, eliminate)
+                estimator = self._estimator_near(shift)
+                part = work(estimator, mine) if len(mine) else 0
             except np.linalg.LinAlgError:
-                mine = None
-        result, eliminations = np.full((3, len(s), *self._system.shape), np.nan, complex), 0
-        for rank, part in enumerate(world.allgather(mine)):
-            if part is not None:
-                result[:, rank :: world.size] = part[:3]
-                eliminations += part.eliminations
-        result[:, ~np.isfinite(result).all(axis=0)] = [[0], [np.inf], [0]]
-        return Estimate(result[0], result[1].real, result[2].real, eliminations)
+                part = np.nan
+        for rank, each in enumerate(world.allgather(part)):
+            result[:, rank :: world.size] = each
+        return result
+
+    def response(self, s: np.ndarray) -> np.ndarray:
+        """Return H quickly, with no estimate and perhaps few digits."""
+        return self._shared(s, 1, Estimator.response)[0]
+
+    def evaluate(self, s: np.ndarray, tol: float, eliminate: bool) -> Estimate:
+        """Return H with its error, which is infinite where the projection fails."""
+        found = self._shared(s, 4, lambda estimator, z: estimator(z, tol, eliminate))
+        found[:, ~np.isfinite(found).all(axis=0)] = [[0], [np.inf], [0], [0]]
+        return Estimate(found[0], *found[1:].real)

@@ -86,12 +86,15 @@ class Factorization:
         given = self._petsc.Options().hasName(f"mat_mumps_icntl_{_ORDERING}")
         if operations > _WORTH_DISSECTING * entries and not given:
             dissection = _METIS if self._petsc.Sys.hasExternalPackage("metis") else _AUTOMATIC
-            other = self._analysed(dissection)
-            if other[1].getMumpsInfog(1) >= 0 and other[1].getMumpsRinfog(1) < operations:
-                other, (self._ksp, self._mumps) = (self._ksp, self._mumps), other
+            # Two analyses at once would set the peak of the memory.
+            self._free()
+            self._ksp, self._mumps = self._analysed(dissection)
+            if self._mumps.getMumpsInfog(1) >= 0 and self._mumps.getMumpsRinfog(1) < operations:
                 self._ordering = dissection
-            for item in other:
-                item.destroy()
+            else:
+                self._free()
+                self._ksp, self._mumps = self._analysed(_MINIMUM_FILL)
+        limits.return_freed_memory()
         self._check_memory()
 
     def _check_memory(self) -> None:

@@ -34,18 +34,25 @@ class PencilSolver(Protocol):
         """Free the factors."""
 
 
-def _on_one_pattern(E: Sparse, A: Sparse) -> tuple[Sparse, np.ndarray, np.ndarray]:
-    """Return the union of two patterns, and the entries of each matrix on it."""
+class _Entries:
+    """The entries of sE - A on the union of both patterns. If that is A's, it is not copied."""
 
-    def places(matrix: Sparse) -> Sparse:
-        ones = np.ones(len(matrix.indices), np.int8)
-        return sp.csr_array((ones, matrix.indices, matrix.indptr), shape=matrix.shape)
+    def __init__(self, E: Sparse, A: Sparse) -> None:
+        def places(matrix: Sparse) -> Sparse:
+            ones = np.ones(len(matrix.indices), np.int8)
+            return sp.csr_array((ones, matrix.indices, matrix.indptr), shape=matrix.shape)
 
-    E, A = (M if M.has_sorted_indices else M.sorted_indices() for M in (E, A))
-    pattern = places(E) + 2 * places(A)
-    e, a = np.zeros(pattern.nnz, E.dtype), np.zeros(pattern.nnz, A.dtype)
-    e[pattern.data != 2], a[pattern.data >= 2] = E.data, A.data
-    return pattern, e, a
+        E, A = (M if M.has_sorted_indices else M.sorted_indices() for M in (E, A))
+        both = places(E) + 2 * places(A)
+        self._e, self._a, self._in_E, self.pattern = E.data, A.data, both.data != 2, A
+        if both.nnz > A.nnz:
+            self._a, self.pattern = np.zeros(both.nnz, A.dtype), both
+            self._a[both.data >= 2] = A.data
+
+    def at(self, s: complex) -> np.ndarray:
+        values = np.negative(self._a, dtype=np.result_type(s, self._e, self._a))
+        values[self._in_E] += s * self._e
+        return values
 
 
 class PetscSolver:
@@ -57,15 +64,16 @@ class PetscSolver:
     def __init__(self, E: Sparse, A: Sparse, comm: Any, real: bool) -> None:
         self._petsc, self._comm = parallel.petsc(), comm
         self._doubled = not real and not np.issubdtype(self._petsc.ScalarType, np.complexfloating)
-        self._rows, self._sizes = spread.share(A.shape[0], comm), (A.shape[0], E.nnz + A.nnz)
-        E, A = (spread.rows_of(spread.from_whole(comm, M)) for M in (E, A))
-        self._pattern, self._e, self._a = _on_one_pattern(E, A)
+        E, A = spread.alike(comm, E, A)
+        self._rows, self._sizes = spread.range_of(A), (A.shape[0], E.nnz + A.nnz)
+        self._entries = _Entries(spread.rows_of(E), spread.rows_of(A))
+        self._pattern = self._entries.pattern
         self._matrix: Any = None
         self.shift: complex | None = None
 
     def _local_rows(self, s: complex) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         pointers, columns = self._pattern.indptr, self._pattern.indices
-        values = s * self._e - self._a
+        values = self._entries.at(s)
         if self._doubled:
             blocks = np.stack([values.real, -values.imag, values.imag, values.real], axis=1)
             shape = 2 * self._pattern.shape[0], 2 * self._pattern.shape[1]

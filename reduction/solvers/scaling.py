@@ -62,7 +62,7 @@ def _logarithmic(system: DescriptorSystem) -> tuple[np.ndarray, np.ndarray, floa
     This is Ward's (1981) least-squares problem, whose scaled matrices are the same in any units.
     """
     n, (p, m), comm = system.n_states, system.shape, spread.comm_of(system.A)
-    mine, parts = spread.share(n, comm), []
+    mine, parts = spread.range_of(system.A), []
     for M, B, C in (
         (system.A, system.B, system.C * (not comm.rank)),
         (system.E, system.B2, 0 * system.C),
@@ -111,7 +111,7 @@ def equilibrated(
 
     def scaled(matrix: Sparse) -> Sparse:
         rows = spread.rows_of(matrix).copy()
-        rows.data *= np.repeat(left[spread.share(len(left), comm)], np.diff(rows.indptr))
+        rows.data *= np.repeat(left[spread.range_of(matrix)], np.diff(rows.indptr))
         rows.data *= right[rows.indices]
         return spread.from_rows(comm, rows)
 

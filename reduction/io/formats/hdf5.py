@@ -24,11 +24,12 @@ def read(path: Path, comm: Any) -> dict[str, Any]:
         file = stack.enter_context(h5py.File(path, "r"))
         members = {name: own_member(file, name) for name in file}
         datasets = {name: item for name, item in members.items() if isinstance(item, h5py.Dataset)}
-        for name in [key[:-7] for key in datasets if key.endswith("_indptr") and comm.size > 1]:
-            n, width = read_array(datasets[f"{name}_shape"], name).tolist()
-            if n == width >= comm.size and f"{name}_format" not in datasets:
-                data, indices, indptr, _ = (datasets.pop(f"{name}_{part}") for part in PARTS)
-                rows[name] = _read_rows(name, data, indices, indptr, n, spread.share(n, comm))
+        for n, names in _squares(datasets, comm).items():
+            mine = spread.balanced([_pointers(datasets, name, n) for name in names], comm)
+            for name in names:
+                rows[name] = _read_rows(name, datasets, n, mine)
+                for part in PARTS:
+                    del datasets[f"{name}_{part}"]
         for name, dataset in datasets.items():
             if h5py.check_string_dtype(dataset.dtype) and dataset.shape == ():
                 variables[name] = dataset.asstr()[()]
@@ -38,16 +39,34 @@ def read(path: Path, comm: Any) -> dict[str, Any]:
     return variables | {name: spread.from_rows(comm, local) for name, local in rows.items()}
 
 
-def _read_rows(name: str, data: Any, indices: Any, indptr: Any, n: int, mine: slice) -> Any:
-    limits.check_declared(name, (n, n), 0)
-    if indptr.shape != (n + 1,) or indptr[0] or not data.shape == indices.shape >= (indptr[n],):
+def _squares(datasets: dict[str, Any], comm: Any) -> dict[int, list[str]]:
+    """Return the names of the matrices to be spread, by their size."""
+    found: dict[int, list[str]] = {}
+    for name in [key[:-7] for key in datasets if key.endswith("_indptr") and comm.size > 1]:
+        n, width = read_array(datasets[f"{name}_shape"], name).tolist()
+        limits.check_declared(name, (n, width), 0)
+        if n == width >= comm.size and f"{name}_format" not in datasets:
+            found.setdefault(n, []).append(name)
+    return found
+
+
+def _pointers(datasets: dict[str, Any], name: str, n: int) -> np.ndarray:
+    pointers = read_array(datasets[f"{name}_indptr"], name).astype(np.int64, casting="same_kind")
+    if pointers.shape != (n + 1,) or pointers[0] or (np.diff(pointers) < 0).any():
+        raise ValueError(f"the pointers of '{name}' are out of order")
+    if any(datasets[f"{name}_{part}"].shape != (pointers[-1],) for part in ("data", "indices")):
         raise ValueError(f"the arrays of '{name}' do not fit each other")
-    pointers = read_array(indptr, name, slice(mine.start, mine.stop + 1)).astype(np.int64)
-    if not 0 <= pointers[0] <= pointers[-1]:
-        raise ValueError(f"the row pointers of '{name}' fall")
+    return pointers
+
+
+def _read_rows(name: str, datasets: dict[str, Any], n: int, mine: slice) -> Any:
+    data, indices = datasets[f"{name}_data"], datasets[f"{name}_indices"]
+    pointers = _pointers(datasets, name, n)[mine.start : mine.stop + 1]
     entries, shape = slice(pointers[0], pointers[-1]), (len(pointers) - 1, n)
     values, columns = read_array(data, name, entries), read_array(indices, name, entries)
     rows = checked_sparse(sp.csr_array, values, columns, pointers - pointers[0], shape)
+    if max(n, rows.nnz) < 2**31:
+        rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
     return arrays.sparse(name, rows)
 
 
