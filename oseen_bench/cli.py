@@ -62,7 +62,6 @@ def generate(
     from reduction.io.writing import check_output
     from reduction.summaries import summary as system_summary
 
-    terminal.keep_freed_memory()
     comm = parallel.world()
     check_choice("form", form, ("resolved", "standard"))
     parallel.on_root(comm, lambda: check_output(out, "system"))

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from oseen_bench import stack
 from oseen_bench.flow.space import Space
-from reduction import parallel
+from reduction import limits, parallel
 from reduction.arrays import Sparse
 from reduction.solvers.mumps import Factorization
 
@@ -57,10 +57,6 @@ class NavierStokes:
             comm=self._matrix.getComm(),
         )
         self._restricted: Any = None
-        if space.comm.size > 1:
-            # The default product keeps two more copies of the matrix.
-            self._matrix.setOptionsPrefix("jacobian_")
-            self._petsc.Options()["jacobian_matptap_via"] = "allatonce"
 
     def _set(self, w: np.ndarray, nu: float) -> None:
         self._w.x.array[:] = w[self._space.local]
@@ -91,11 +87,23 @@ class NavierStokes:
         self._set(w, nu)
         self._assemble(self._jacobian)
         if self._restricted is None:
-            self._restricted = self._matrix.ptap(self._restriction)
+            self._restricted = self._first_restriction()
             self._factors = Factorization(self._restricted)
         else:
             self._matrix.ptap(self._restriction, self._restricted)
+        limits.return_freed_memory()
         self._factors.factor()
+
+    def _first_restriction(self) -> Any:
+        options, name = self._petsc.Options(), "matptap_via"
+        if self._space.comm.size == 1 or options.hasName(name):
+            return self._matrix.ptap(self._restriction)
+        # In parallel, the default product keeps two more copies of the matrix.
+        options[name] = "allatonce"
+        try:
+            return self._matrix.ptap(self._restriction)
+        finally:
+            del options[name]
 
     def solve(self, right_side: np.ndarray) -> np.ndarray:
         """Return the allowed change of w that the last factorised Jacobian takes to a residual."""

@@ -24,8 +24,11 @@ Physical Volume("fluid", 10) = {new[1]};
 // Cell sizes: at the cylinder, and in the duct.
 Field[1] = MathEval; Field[1].F = "0.0125 + 0.25 * Abs(Sqrt((x - 0.5)^2 + (y - 0.2)^2) - 0.05)";
 Field[2] = MathEval; Field[2].F = "0.047 + 0.022 * Max(0, x - 0.8)";
-Field[3] = Min; Field[3].FieldsList = {1, 2};
-Background Field = 3;
+// The pressure is read at the front and the back, halfway along the span.
+Field[3] = MathEval;
+Field[3].F = "0.005 + 0.4 * Sqrt((Abs(x - 0.5) - 0.05)^2 + (y - 0.2)^2 + (z - 0.205)^2)";
+Field[4] = Min; Field[4].FieldsList = {1, 2, 3};
+Background Field = 4;
 Mesh.MeshSizeExtendFromBoundary = 0;
 Mesh.MeshSizeFromPoints = 0;
 Mesh.LcIntegrationPrecision = 1e-5;
