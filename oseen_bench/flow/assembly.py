@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from oseen_bench import stack
 from oseen_bench.flow.space import Space
-from reduction import limits, parallel
+from reduction import parallel
 from reduction.arrays import Sparse
 from reduction.solvers.mumps import Factorization
 
@@ -91,7 +91,6 @@ class NavierStokes:
             self._factors = Factorization(self._restricted)
         else:
             self._matrix.ptap(self._restriction, self._restricted)
-        limits.return_freed_memory()
         self._factors.factor()
 
     def _first_restriction(self) -> Any:

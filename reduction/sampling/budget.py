@@ -16,6 +16,7 @@ _SCHUR, _SOLVES, _ELIMINATION, _ORTHOGONAL = 170, 45, 10, 45
 # for one point.
 _ROW, _VECTOR, _LITTLE = 6e-5, 4e-4, 1e-3
 _MAX_DIMENSION = 720
+_MOSTLY = 2 / 3
 # The bases may take this part of the memory, and a projected sample this part of a direct one.
 _SHARE_OF_MEMORY, _SHARE_OF_SAMPLE = 0.2, 0.4
 # With fewer vectors at a shift, none could be left out for the estimate. With more at once, a
@@ -85,8 +86,8 @@ class Budget:
 
     @property
     def trial(self) -> float:
-        """The cost of finding out whether a sweep is easy, in direct samples."""
-        return self._sweep(_EASY_VECTORS)
+        """What to stake on an easy sweep, in direct samples, where factorisations are the cost."""
+        return self._sweep(_EASY_VECTORS) * (self.costs.factor > _MOSTLY * self.sample)
 
     @property
     def top_vectors(self) -> int:

@@ -25,8 +25,6 @@ from reduction.system import DescriptorSystem
 
 # Where a look at all points would cost more than this part of the work, it takes so many of them.
 _LOOKS, _SCOUTS = 0.3, 64
-# The others follow once this part of those is done.
-_WORTH_ENTERING = 0.3
 # A round adds at most this part to the bases.
 _GROWTH = 0.25
 # Costly shifts are placed no more than this many at once, since each needs what the last has shown.
@@ -46,8 +44,9 @@ _DROWNED = 10.0
 _YOUNG, _RESTARTS = 20, 2
 # Above this error a projection may stand still for a while, which passes for convergence.
 _LOOSEST = 1e-6
-# A sweep may fall behind direct solves by the first part of them; for a trial, by the second.
-_BEHIND, _TRIAL = 0.07, 0.7
+# A sweep may fall behind direct solves by the first part of them, and by as much again while it
+# gains digits. For a trial it may take the second part.
+_BEHIND, _TRIAL = 0.075, 0.7
 
 
 class _Look(NamedTuple):
@@ -56,22 +55,10 @@ class _Look(NamedTuple):
     positions: np.ndarray
     missing: np.ndarray
     stands_for: float
-    done: float
-    """How many pending points meet the tolerance, with a little for those that nearly do."""
 
-    @classmethod
-    def of(
-        cls,
-        positions: np.ndarray,
-        estimate: np.ndarray,
-        hopeful: np.ndarray,
-        tol: float,
-        stride: int,
-    ) -> "_Look":
-        # Beyond an error of 1 the estimate says nothing.
-        missing = np.log(np.minimum(estimate[hopeful], 1) / tol)
-        done = np.sum(estimate <= tol) + np.sum((1 + missing / np.log(tol)) ** 2) / 2
-        return cls(positions[hopeful], missing, stride, stride * done)
+    def promise(self, tol: float) -> float:
+        """Return as how many finished points the digits that are gained so far may count."""
+        return float(self.stands_for * np.sum((1 + self.missing / np.log(tol)) ** 2) / 2)
 
     @property
     def total(self) -> float:
@@ -113,7 +100,7 @@ class KrylovSweeper:
         )
         self._growth = Growth(self._system, solver, groups, solve, self._projection)
         self._caution, self._untested = 1.0, False
-        self._spent = self._unseen = 0.0
+        self._spent = self._round = 0.0
         self._shifts = 0
 
     @property
@@ -137,18 +124,14 @@ class KrylovSweeper:
         self._spent, wasted, stay = 0.0, 0, None
         while True:
             look = self._look(ledger, tol, served)
-            # Another round is worth it only if the looks at its end can be paid for.
-            ahead = 2 * self._budget.evaluation(self._projection.size, look.done / groups.count / 2)
-            stop = self._spent + ahead > each * (
-                initial - len(ledger.pending()) + look.done + grace
-            )
+            earned = initial - len(ledger.pending()) + min(look.promise(tol), _BEHIND * points)
+            ahead = self._round + self._budget.evaluation(self._projection.size, _SCOUTS)
+            stop = self._spent + ahead > each * (earned + grace)
             goes_on = self._growth.can_go_on()
             stop |= self.is_warm and bool(len(look.missing)) and self._few_left(look, goes_on)
             if len(look.positions) and not stop and not self._projection.is_full:
                 stay = self._grow(ledger, look, tol, stay if goes_on else None)
                 continue
-            if look.stands_for > 1:
-                self._look(ledger, tol, served, last=True)
             wasted = wasted + 1 if np.count_nonzero(served) < 2 * self._shifts else 0
             if not self._confirm(ledger, served, tol):
                 continue
@@ -187,33 +170,35 @@ class KrylovSweeper:
             return self._judge(s, tol)
         return H, error, estimate, hopeful & (estimate > tol)
 
-    def _look(self, ledger: Ledger, tol: float, served: np.ndarray, last: bool = False) -> _Look:
-        """Return what is left to do, and enter the points that are done if it is time for that."""
+    def _look(self, ledger: Ledger, tol: float, served: np.ndarray) -> _Look:
+        """Enter the points that are done, and return what is left to do."""
         todo, size = ledger.pending(), self._projection.size
         if not self.is_warm or not len(todo):
-            return _Look(todo, np.full(len(todo), -np.log(tol)), 1, 0)
-        todo = todo[np.argsort(-np.abs(ledger.s[todo]), kind="stable")]
-        cost = self._budget.evaluation(size, len(todo) / self._groups.world.size)
-        if cost > _LOOKS * self._unseen and (stride := -(-len(todo) // _SCOUTS)) > 1:
-            estimate, hopeful = self._judge(ledger.s[todo[::stride]], tol)[2:]
-            good = estimate <= tol
-            # Small bases give the points that they can serve at far less cost than large ones.
-            if not good.any() or (hopeful.any() and not last and good.mean() < _WORTH_ENTERING):
-                return _Look.of(todo[::stride], estimate, hopeful, tol, stride)
-            # Between two scouts that fail, few points would pass.
-            near = np.repeat(good | np.append(good[1:], good[-1]), stride)[: len(todo)]
-            if hopeful.any() and not last:
-                self._enter(ledger, todo[near], tol, served)
-                return _Look.of(todo[::stride][~good], estimate[~good], hopeful[~good], tol, stride)
-            todo = todo[near]
-        return self._enter(ledger, todo, tol, served)
+            return _Look(todo, np.full(len(todo), -np.log(tol)), 1)
 
-    def _enter(self, ledger: Ledger, todo: np.ndarray, tol: float, served: np.ndarray) -> _Look:
-        H, error, estimate, hopeful = self._judge(ledger.s[todo], tol)
-        good = estimate <= tol
-        ledger.enter(todo[good], H[good], direct.relative_estimate(error[good], H[good]), KRYLOV)
-        served[todo[good]], self._unseen = self._projection.size, 0.0
-        return _Look.of(todo[~good], estimate[~good], hopeful[~good], tol, 1)
+        def enter(points: np.ndarray, stride: int) -> tuple[np.ndarray, _Look]:
+            H, error, estimate, hopeful = self._judge(ledger.s[points], tol)
+            good = estimate <= tol
+            errors = direct.relative_estimate(error[good], H[good])
+            ledger.enter(points[good], H[good], errors, KRYLOV)
+            served[points[good]] = size
+            # Beyond an error of 1 the estimate says nothing.
+            return good, _Look(
+                points[hopeful], np.log(np.minimum(estimate[hopeful], 1) / tol), stride
+            )
+
+        todo = todo[np.argsort(-np.abs(ledger.s[todo]), kind="stable")]
+        cheap = (
+            self._budget.evaluation(size, len(todo) / self._groups.world.size)
+            < _LOOKS * self._round
+        )
+        stride = 1 if cheap else -(-len(todo) // _SCOUTS)
+        good, look = enter(todo[::stride], stride)
+        # Between two scouts that fail, few points would pass.
+        near = np.repeat(good | np.append(good[1:], good[-1]), stride)[: len(todo)]
+        near[::stride] = False
+        rest = enter(todo[near], 1)[1] if near.any() else look
+        return look if len(look.positions) else rest
 
     def _add(self, vectors: int, lanes: int, factor: bool) -> float:
         """Add vectors at each of the present shifts, and return the cost."""
@@ -221,7 +206,7 @@ class KrylovSweeper:
         added = self._growth.add(vectors)
         cost = budget.solves(vectors) / (2 if 2 * lanes <= groups.count else 1)
         cost += factor * budget.costs.factor + budget.extension(added, size) / groups.count
-        self._spent, self._unseen, self._untested = self._spent + cost, self._unseen + cost, True
+        self._spent, self._round, self._untested = self._spent + cost, self._round + cost, True
         return cost
 
     def _start(self, ledger: Ledger, batch: list[Shift], vectors: int, tol: float) -> float:
@@ -232,6 +217,7 @@ class KrylovSweeper:
     def _grow(self, ledger: Ledger, look: _Look, tol: float, stay: _Stay | None) -> _Stay:
         """Do one round, at the present shifts or at new ones."""
         budget, groups, size = self._budget, self._groups, self._projection.size
+        self._round = 0.0
         vectors, s = budget.first_vectors, ledger.s[look.positions]
         new_shift = budget.costs.factor + budget.solves(vectors) + budget.extension(vectors, size)
         # So many shifts make a round that is worth the look after it.

@@ -151,6 +151,9 @@ class Factorization:
             return _SINGULAR[0] if self._ksp.getPC().getFailedReason() else 0
         if self._relaxation is not None:
             self._mumps.setMumpsIcntl(_RELAXATION, self._relaxation)
+        # Ranks share a solve for want of memory.
+        if self._matrix.getComm().getSize() > 1:
+            limits.return_freed_memory()
         if self._mumps.getMumpsInfog(1) >= 0:
             _call("MatLUFactorNumeric", self._mumps, self._matrix, None)
         return min(self._mumps.getMumpsInfog(1), 0)
