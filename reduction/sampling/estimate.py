@@ -2,7 +2,8 @@
 
 The estimate is the change on leaving out the newest vectors of every shift, plus what rounding in
 the projected matrices can do. It may be tried with several numbers of them, since one change can be
-small by chance.
+small by chance. While a wave is on its way to the outputs, H stands still and the solutions do not,
+so their change counts as well: the drift, which is the primal one's times the adjoint one's.
 """
 
 from enum import Enum
@@ -10,15 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reduction.arrays import EPS
+from reduction.arrays import EPS, ratio
 from reduction.sampling.direct import strict_estimate
 from reduction.sampling.small_pencil import SmallPencil
 
 _SAFETY = 10.0
 # An estimate within this factor of the small solves' errors may be due to them.
 _IN_THE_WAY = 5 * _SAFETY
+# Most drift is in states that H does not see. Below this it is left to the direct tests.
+_SETTLED = 1e-2
 # Entries of the solutions that are worked on at once.
 _CHUNK = 2**19
+
+Spans = tuple[np.ndarray, np.ndarray]
+_Care = Enum("_Care", "PLAIN REFINED ELIMINATED")
 
 
 class Matrices(NamedTuple):
@@ -37,15 +43,13 @@ class Matrices(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """H, each entry's error, rounding's part in that, and where it took elimination: (N, p, m)."""
+    """Arrays of the shape (N, p, m). `rounding` is a part of `error`."""
 
     H: np.ndarray
     error: np.ndarray
     rounding: np.ndarray
+    drift: np.ndarray
     eliminated: np.ndarray
-
-
-_Care = Enum("_Care", "PLAIN REFINED ELIMINATED")
 
 
 class _Solved(NamedTuple):
@@ -58,42 +62,62 @@ class _Solved(NamedTuple):
 
 
 class Estimator:
-    """The `full` projection and the `lagged` ones, in Schur forms that suit points near `shift`."""
+    """A projection and its lagged ones on some `spans`, in Schur forms for points near `shift`."""
 
     def __init__(
-        self, full: Matrices, lagged: list[Matrices], sizes: Matrices, D: np.ndarray, shift: float
+        self, full: Matrices, spans: list[Spans], sizes: Matrices, D: np.ndarray, shift: float
     ) -> None:
+        lagged, self._spans = [full.restricted(*pair) for pair in spans], spans[0]
         self._forms = [(small, SmallPencil(*small, shift)) for small in (full, *lagged)]
         self._squares = Matrices(*(size**2 for size in sizes))
         self._D, self.shift, self.poles = D, shift, self._forms[0][1].poles
+        # The drift is that of one mixture of the inputs, and one of the outputs.
+        lengths = np.linalg.norm(full.B, axis=0), np.linalg.norm(full.C, axis=1)
+        self._mixes = [
+            (np.sqrt(1 + np.arange(len(x))) / np.where(x, x, 1))[:, None] for x in lengths
+        ]
 
     def __call__(self, s: np.ndarray, tol: float, eliminate: bool) -> Estimate:
         """Evaluate at the points s, with no more care than `tol` needs, or `eliminate` allows."""
         shape = len(s), *self._D.shape
-        H, (error, rounding, eliminated) = np.empty(shape, complex), np.empty((3, *shape))
+        found = Estimate(np.empty(shape, complex), *np.empty((4, *shape)))
         chunk = max(1, _CHUNK // (len(self._squares.A) * max(self._D.shape)))
         for start in range(0, len(s), chunk):
             at = np.arange(start, min(start + chunk, len(s)))
             for care in list(_Care)[: 2 + eliminate]:
-                eliminated[at] = care is _Care.ELIMINATED
-                fine = _solve(*self._forms[0], s[at], care)
-                if care is _Care.PLAIN:
-                    # A lagged projection is taken to be as hard to solve as the full one.
-                    rough = [(pencil.response(s[at]), fine.error) for _, pencil in self._forms[1:]]
-                else:
-                    rough = [_solve(*form, s[at], care)[:2] for form in self._forms[1:]]
-                noise = fine.error + np.max([each[1] for each in rough], axis=0)
-                H[at], rounding[at] = fine.H + self._D, fine.error + self._rounding(s[at], fine)
-                change = _SAFETY * np.abs([fine.H - each[0] for each in rough]).max(axis=0)
-                error[at] = change + rounding[at]
+                part, noise = self._estimate(s[at], care)
+                for whole, values in zip(found, part, strict=True):
+                    whole[at] = values
                 # Take more care only where the small solves are what stands in the way.
-                estimate, change, noise = (
-                    strict_estimate(x, H[at]) for x in (error[at], change, noise)
-                )
-                blocked = ~(noise < tol / _IN_THE_WAY) & ~(change > _IN_THE_WAY * noise)
+                sizes = part.error, part.error - part.rounding, noise
+                estimate, change, noise = (strict_estimate(size, part.H) for size in sizes)
+                beyond = (change > _IN_THE_WAY * noise) & (noise < 1)
+                blocked = ~(noise < tol / _IN_THE_WAY) & ~beyond
                 if not len(at := at[blocked & ~(estimate <= tol)]):
                     break
-        return Estimate(H, error, rounding, eliminated)
+        return found
+
+    def _estimate(self, s: np.ndarray, care: _Care) -> tuple[Estimate, np.ndarray]:
+        """Return the estimate, and the errors of the small solves in it."""
+        fine, mixes = _solve(*self._forms[0], s, care), self._mixes
+        if care is _Care.PLAIN:
+            # A lagged projection is taken to be as hard to solve as the full one.
+            rough = [(pencil.response(s), fine.error) for _, pencil in self._forms[1:]]
+            pencil = self._forms[1][1]
+            solutions = pencil.states(s, mixes[0]), pencil.adjoints(s, mixes[1])
+        else:
+            solved = [_solve(*form, s, care) for form in self._forms[1:]]
+            rough = [(each.H, each.error) for each in solved]
+            solutions = solved[0].y @ mixes[0], solved[0].z @ mixes[1]
+        drift = np.ones((len(s), 1, 1))
+        for x, mix, span, lagged in zip(fine[2:], mixes, self._spans, solutions, strict=True):
+            moved = (mixed := x @ mix) - np.tensordot(span, lagged, 1)
+            drift[:, 0] *= ratio(np.linalg.norm(moved, axis=0), np.linalg.norm(mixed, axis=0))
+        H, rounding = fine.H + self._D, fine.error + self._rounding(s, fine)
+        change = _SAFETY * np.abs([fine.H - each[0] for each in rough]).max(axis=0)
+        error = change + np.clip(drift - _SETTLED, 0, 1) ** 2 * np.abs(H) + rounding
+        noise = fine.error + np.max([each[1] for each in rough], axis=0)
+        return Estimate(H, error, rounding, drift, np.array(care is _Care.ELIMINATED)), noise
 
     def response(self, s: np.ndarray) -> np.ndarray:
         """Return H alone, at a tenth of the cost and with no care."""
@@ -114,7 +138,7 @@ def _solve(small: Matrices, pencil: SmallPencil, s: np.ndarray, care: _Care) -> 
     if care is _Care.ELIMINATED:
         y, z = pencil.solve_by_elimination(s, b, small.C.T)
     else:
-        y, z = pencil.states(s), pencil.adjoints(s)
+        y, z = pencil.states(s, np.eye(b.shape[2])), pencil.adjoints(s, np.eye(len(small.C)))
     if care is _Care.REFINED:
         y += pencil.solve(s, pencil.residual(s, b, y))
     correction = z.transpose(1, 2, 0) @ pencil.residual(s, b, y).transpose(1, 0, 2)

@@ -6,14 +6,15 @@ solve at the least certain point tests the estimate. What the projection cannot 
 pending.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from reduction.arrays import ratio
-from reduction.sampling import direct, shifts
+from reduction.sampling import audit, direct, shifts
 from reduction.sampling.budget import Budget
+from reduction.sampling.estimate import Estimate
 from reduction.sampling.groups import Groups
 from reduction.sampling.growth import Growth
 from reduction.sampling.ledger import KRYLOV, PENDING, Ledger
@@ -27,11 +28,15 @@ from reduction.system import DescriptorSystem
 _LOOKS, _SCOUTS = 0.3, 64
 # A round adds at most this part to the bases.
 _GROWTH = 0.25
+# Passing over the bases costs what so many vectors do, however few are new.
+_OVERHEAD = 4
+# Direct tests take this part of a sweep's cost: at least one a group, and at most so many.
+_TESTS, _MAX_TESTS = 0.04, 8
 # Costly shifts are placed no more than this many at once, since each needs what the last has shown.
 _MAX_SHIFTS_AT_ONCE = 4
 # The first shift is this far below the slowest rate of a row: one too high gains far less than one
 # too low. Points further than `_FAR` above it get a shift of their own.
-_BELOW, _FAR = 3.0, 30.0
+_BELOW, _FAR = 2.8, 30.0
 # A shift is left once it gains less than this part of its average, unless the end is in sight.
 # Its gain is measured over work of this part of a new shift's cost.
 _FLAGGING, _PATIENCE = 0.4, 0.4
@@ -46,7 +51,9 @@ _YOUNG, _RESTARTS = 20, 2
 _LOOSEST = 1e-6
 # A sweep may fall behind direct solves by the first part of them, and by as much again while it
 # gains digits. For a trial it may take the second part.
-_BEHIND, _TRIAL = 0.075, 0.7
+_BEHIND, _TRIAL = 0.07, 0.7
+# It may stake this part of what it has saved on the points that are left.
+_STAKED = 0.5
 
 
 class _Look(NamedTuple):
@@ -99,7 +106,7 @@ class KrylovSweeper:
             self._system, groups.world.bcast(capacity), budget.block, groups
         )
         self._growth = Growth(self._system, solver, groups, solve, self._projection)
-        self._caution, self._untested = 1.0, False
+        self._caution, self._untested, self._on_axis = 1.0, False, False
         self._spent = self._round = 0.0
         self._shifts = 0
 
@@ -124,7 +131,9 @@ class KrylovSweeper:
         self._spent, wasted, stay = 0.0, 0, None
         while True:
             look = self._look(ledger, tol, served)
-            earned = initial - len(ledger.pending()) + min(look.promise(tol), _BEHIND * points)
+            earned = _STAKED * (initial - len(ledger.pending())) + min(
+                look.promise(tol), _BEHIND * points
+            )
             ahead = self._round + self._budget.evaluation(self._projection.size, _SCOUTS)
             stop = self._spent + ahead > each * (earned + grace)
             goes_on = self._growth.can_go_on()
@@ -133,14 +142,16 @@ class KrylovSweeper:
                 stay = self._grow(ledger, look, tol, stay if goes_on else None)
                 continue
             wasted = wasted + 1 if np.count_nonzero(served) < 2 * self._shifts else 0
-            if not self._confirm(ledger, served, tol):
-                continue
-            # Fresh bases often succeed where others drowned in rounding.
-            if stop or len(ledger.pending()) <= 2 * groups.count or wasted >= _RESTARTS:
+            sound = self._confirm(ledger, served, tol)
+            # Fresh bases often succeed where others drowned in rounding, or were wrong.
+            again = len(ledger.pending()) > 2 * groups.count and wasted < _RESTARTS
+            again &= not stop or not sound
+            if again or not sound:
+                self._projection.clear()
+                self._growth.stop()
+                self._shifts, self._round = 0, 0.0
+            if not again:
                 return
-            self._projection.clear()
-            self._growth.stop()
-            self._shifts = 0
 
     def _few_left(self, look: _Look, goes_on: bool) -> bool:
         """Whether the last points are cheaper one by one than by another round."""
@@ -148,20 +159,19 @@ class KrylovSweeper:
         another = budget.evaluation(size, 0) + (0 if goes_on else 2 * budget.sample)
         return -(-len(look.missing) * look.stands_for // groups.count) * budget.sample <= another
 
-    def _evaluate(self, s: np.ndarray, tol: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _evaluate(self, s: np.ndarray, tol: float) -> Estimate:
         ranks, size = self._groups.world.size, self._projection.size
         found = self._projection.evaluate(s, tol / self._caution, self._budget.may_eliminate(size))
-        H, error, rounding, eliminated = found
-        self._spent += self._budget.evaluation(
-            size, len(s) / ranks, eliminated[:, 0, 0].sum() / ranks
-        )
-        return H, self._caution * np.maximum(error - rounding, 0) + rounding, rounding
+        eliminations = found.eliminated[:, 0, 0].sum()
+        self._spent += self._budget.evaluation(size, len(s) / ranks, eliminations / ranks)
+        change = np.maximum(found.error - found.rounding, 0)
+        return found._replace(error=self._caution * change + found.rounding)
 
     def _judge(
         self, s: np.ndarray, tol: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Return H, its error, the relative estimate, and where more vectors can lower that."""
-        H, error, rounding = self._evaluate(s, tol)
+        H, error, rounding, *_ = self._evaluate(s, tol)
         estimate, floor = (direct.strict_estimate(part, H) for part in (error, rounding))
         hopeful = floor < np.maximum(tol / 2, estimate / _DROWNED)
         # A young projection may be singular, and then tells nothing.
@@ -225,7 +235,9 @@ class KrylovSweeper:
         count = int(looking / (_LOOKS * new_shift))
         if stay is not None and count <= 1 and stay.pays(look.total, new_shift):
             each = budget.solves(1) + budget.extension(1, size)
-            wanted = max(vectors / 2, stay.vectors / 8, looking / (_LOOKS * each))
+            wanted = max(
+                stay.vectors / 12, (looking + budget.extension(_OVERHEAD, size)) / (_LOOKS * each)
+            )
             more = budget.block * max(1, round(wanted / budget.block))
             stay.missing.append(look.total)
             stay.costs.append(self._add(more, self._growth.lanes, False))
@@ -237,7 +249,9 @@ class KrylovSweeper:
             count = max(count, min(groups.count // 2, _MAX_SHIFTS_AT_ONCE), 1)
             count = min(count, -(-(self._projection.capacity - size) // vectors))
             each, real = vectors / budget.block * (1 + self._system.is_real), self._system.is_real
-            found = shifts.choose(s, look.missing, self._projection.poles(), count, each, real)
+            found = shifts.choose(
+                s, look.missing, self._projection.poles(), count, each, real, self._on_axis
+            )
             found = groups.world.bcast(found)
             chosen = [Shift(z, None if k is None else look.positions[k]) for z, k in found]
         else:
@@ -251,50 +265,38 @@ class KrylovSweeper:
         sizes = np.abs(ledger.s[positions])
         low, high = sizes.min(where=sizes > 0, initial=sizes.max()), sizes.max()
         radius = float(np.clip(scaling.rates(self._system)[0] / _BELOW, low, high))
-        top = Shift(complex(ledger.s[positions[sizes.argmax()]]), positions[sizes.argmax()])
-        if high <= _FAR * radius:
-            return top if not high else Shift(shifts.off_axis(radius))
-        # Starting at the top keeps the directions that grow with s apart from the rest.
-        self._start(ledger, [top], self._budget.top_vectors, tol)
-        return Shift(shifts.off_axis(radius))
+        top, nearest = (
+            Shift(complex(ledger.s[k]), k)
+            for k in positions[[sizes.argmax(), np.abs(sizes - radius).argmin()]]
+        )
+        if high > _FAR * radius:
+            # Starting at the top keeps the directions that grow with s apart from the rest.
+            self._start(ledger, [top], self._budget.top_vectors, tol)
+        return nearest if self._on_axis or not radius else Shift(shifts.off_axis(radius))
 
     def _confirm(self, ledger: Ledger, served: np.ndarray, tol: float) -> bool:
-        """Hold the served points against the final bases, and test the least certain ones.
+        """Test the served points, and say whether they stand. If not, all are withdrawn.
 
-        If a direct solve disagrees, all estimates are raised by ten times the shortfall, and the
-        points that then miss the tolerance are withdrawn. Returns whether all tests passed.
+        The estimate is then raised, and later shifts stay on the axis: one beside it cannot hear
+        an echo that comes late.
         """
-        served[ledger.records["source"] != KRYLOV] = 0
-        early = np.flatnonzero((served > 0) & (served < self._projection.size))
-        positions, served[:] = np.flatnonzero(served), 0
+        projection, groups = self._projection, self._groups
+        positions, evaluate = np.flatnonzero(served), functools.partial(self._evaluate, tol=tol)
+        early = positions[served[positions] < projection.size]
+        served[:] = 0
         if not len(positions) or not self._untested:
             return True
         self._untested = False
-        if len(early):
-            moved = np.abs(self._projection.response(ledger.s[early]) - ledger.records["H"][early])
-            early = early[~(direct.strict_estimate(moved, ledger.records["H"][early]) < tol / 10)]
-        if len(early):
-            H, error, rounding = self._evaluate(ledger.s[early], tol)
-            estimate = direct.relative_estimate(error, H)
-            good = direct.strict_estimate(error, H) <= tol
-            moved = np.abs(H - ledger.records["H"][early]) - rounding
-            doubtful = ~good & (direct.strict_estimate(np.maximum(moved, 0), H) > tol / 2)
-            ledger.enter(early[good], H[good], estimate[good], KRYLOV)
-            ledger.enter(early[doubtful], 0, 0, PENDING)
-            positions = np.setdiff1d(positions, early[doubtful])
-
-        ranked = positions[np.argsort(-ledger.records["error"][positions], kind="stable")]
-        tested, rest = np.split(ranked, [self._groups.count])
+        early = early[ledger.records["source"][early] == KRYLOV]
+        audit.revise(ledger, early, projection, evaluate, tol)
+        if not len(positions := positions[ledger.records["source"][positions] == KRYLOV]):
+            return True
+        rounds = int(np.clip(_TESTS * self._spent / self._budget.sample, 1, _MAX_TESTS))
+        tested = audit.least_certain(ledger, positions, evaluate, rounds * groups.count, tol)
         predicted = ledger.records[tested]
-        direct.solve_at(
-            tested, self._system, self._solver, self._groups, ledger, tol, self._solve_point
-        )
-        truth = ledger.records[tested]
-        miss = direct.relative_estimate(predicted["H"] - truth["H"], truth["H"])
-        wrong = miss > tol + 2 * truth["error"]
-        if wrong.any():
-            shortfall = 10 * float(ratio(miss, predicted["error"])[wrong].max())
-            self._caution *= min(shortfall, 1e16)
-            ledger.enter(rest[shortfall * ledger.records["error"][rest] > tol], 0, 0, PENDING)
-            self._untested = True
-        return not wrong.any()
+        direct.solve_at(tested, self._system, self._solver, groups, ledger, tol, self._solve_point)
+        if shortfall := audit.shortfall(predicted, ledger.records[tested], tol):
+            ledger.enter(np.setdiff1d(positions, tested), 0, 0, PENDING)
+            self._caution *= 10 * min(shortfall, 1e15) if self._on_axis else 10
+            self._on_axis = True
+        return not shortfall

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from reduction import spread
 from reduction.arrays import Sparse, times
 from reduction.sampling.basis import Basis
-from reduction.sampling.estimate import Estimate, Estimator, Matrices
+from reduction.sampling.estimate import Estimate, Estimator, Matrices, Spans
 from reduction.sampling.groups import Groups
 from reduction.sampling.magnitudes import Magnitudes
 from reduction.system import DescriptorSystem
@@ -187,8 +187,8 @@ class Projection:
             self._project_pencil(self._sizes, new, True)
         self._exact_sizes = r
 
-    def _lagged(self, full: Matrices, part: float) -> Matrices:
-        """Return the projection without this part of the newest vectors of each shift."""
+    def _lagged(self, part: float) -> Spans:
+        """Return the coordinates of both bases without this part of each shift's newest vectors."""
         origins, settled = np.array(self._origins), np.ones(self.size, bool)
         # Complete bases leave only rounding to estimate, which a mere rotation shows.
         lagging = set(self._origins) - self._exhausted or set(self._origins)
@@ -197,7 +197,8 @@ class Projection:
             newest = max(2, _NEWEST * len(mine), min(self._block, _OF_A_STEP * len(mine)))
             settled[mine[-round(part * newest) :]] = False
         coordinates = (each.coordinates[: self.size, : self.size] for each in (self._V, self._W))
-        return full.restricted(*(np.linalg.qr(each[:, settled])[0] for each in coordinates))
+        X, Y = (np.linalg.qr(each[:, settled])[0] for each in coordinates)
+        return X, Y
 
     def _estimator_near(self, shift: float) -> Estimator:
         if self._estimator is None or not 1 / _REACH < shift / self._estimator.shift < _REACH:
@@ -208,9 +209,7 @@ class Projection:
                 Matrices(E[:r, :r].copy(), A[:r, :r].copy(), B[:r], B2[:r], C[:, :r])
                 for E, A, B, B2, C in (self._values, self._sizes)
             )
-            lagged = [
-                self._lagged(full, part) for part in (1, 0.5)[: 1 + (self._system.D.size < _MANY)]
-            ]
+            lagged = [self._lagged(part) for part in (1, 0.5)[: 1 + (self._system.D.size < _MANY)]]
             self._estimator = Estimator(full, lagged, sizes, self._system.D, shift)
         return self._estimator
 
@@ -244,6 +243,6 @@ class Projection:
 
     def evaluate(self, s: np.ndarray, tol: float, eliminate: bool) -> Estimate:
         """Return H with its error, which is infinite where the projection fails."""
-        found = self._shared(s, 4, lambda estimator, z: estimator(z, tol, eliminate))
-        found[:, ~np.isfinite(found).all(axis=0)] = [[0], [np.inf], [0], [0]]
+        found = self._shared(s, 5, lambda estimator, z: estimator(z, tol, eliminate))
+        found[:, ~np.isfinite(found).all(axis=0)] = [[0], [np.inf], [0], [np.inf], [0]]
         return Estimate(found[0], *found[1:].real)

@@ -46,6 +46,7 @@ def choose(
     count: int,
     vectors: float,
     real: bool,
+    on_axis: bool,
 ) -> list[Shift]:
     """Return the shifts that should gain the most, with the worst points counting most.
 
@@ -57,12 +58,14 @@ def choose(
         Those of the projection so far.
     vectors
         How many each shift will add for each input and for each output.
+    on_axis
+        Choose only among the points.
     """
     order = np.argsort(np.abs(s), kind="stable")
     few = order[:: -(-len(s) // _MAX_POINTS)]
     z, padded = s[few], np.pad(missing[few], _WINDOW // 2, "edge")
     missing = np.median(sliding_window_view(padded, _WINDOW), axis=1)
-    turns = np.exp(-1j * _ANGLES[:, None] * np.sign(z.imag))
+    turns = np.exp(-1j * _ANGLES[: 1 if on_axis else None, None] * np.sign(z.imag))
     candidates = (z * turns).ravel()
     room = 4 * _distances(z, poles) * _distances(candidates, poles)[:, None]
     images = [candidates, candidates.conj()] if real else [candidates]

@@ -34,20 +34,20 @@ class SmallPencil:
         _substitute(lower, np.repeat(s - self._shift, b.shape[2]), b.reshape(len(b), -1))
         return b
 
-    def _turned_states(self, s: np.ndarray) -> np.ndarray:
-        return self._substituted(self._lower, s, self._B[:, None] + s[:, None] * self._B2[:, None])
+    def _turned_states(self, s: np.ndarray, B: np.ndarray, B2: np.ndarray) -> np.ndarray:
+        return self._substituted(self._lower, s, B[:, None] + s[:, None] * B2[:, None])
 
     def response(self, s: np.ndarray) -> np.ndarray:
         """Return C y for b = B + s B2, with the shape (N, p, m)."""
-        return _apply(self._C, self._turned_states(s)).transpose(1, 0, 2)
+        return _apply(self._C, self._turned_states(s, self._B, self._B2)).transpose(1, 0, 2)
 
-    def states(self, s: np.ndarray) -> np.ndarray:
-        """Solve for b = B + s B2."""
-        return _apply(self._U, self._turned_states(s))
+    def states(self, s: np.ndarray, mix: np.ndarray) -> np.ndarray:
+        """Solve for b = (B + s B2) `mix`."""
+        return _apply(self._U, self._turned_states(s, self._B @ mix, self._B2 @ mix))
 
-    def adjoints(self, s: np.ndarray) -> np.ndarray:
-        """Solve the transposed system for the rows of C."""
-        c = np.repeat(self._C.T[::-1, None], len(s), axis=1)
+    def adjoints(self, s: np.ndarray, mix: np.ndarray) -> np.ndarray:
+        """Solve the transposed system for C^T `mix`."""
+        c = np.repeat((self._C.T @ mix)[::-1, None], len(s), axis=1)
         return _apply(self._left[::-1].T.copy(), self._substituted(self._transposed, s, c))
 
     def solve(self, s: np.ndarray, b: np.ndarray) -> np.ndarray:

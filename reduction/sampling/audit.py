@@ -1,0 +1,64 @@
+"""The end of a Krylov sweep: testing its results by the final bases and by direct solves."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from reduction.arrays import ratio
+from reduction.samples import spread
+from reduction.sampling import direct
+from reduction.sampling.estimate import Estimate
+from reduction.sampling.ledger import KRYLOV, PENDING, Ledger
+from reduction.sampling.projection import Projection
+
+_SCOUTS = 64
+# Solutions that drift by more than so many tolerances could hide an error that matters.
+_DRIFTING = 10.0
+
+Evaluate = Callable[[np.ndarray], Estimate]
+
+
+def revise(
+    ledger: Ledger,
+    early: np.ndarray,
+    projection: Projection,
+    evaluate: Evaluate,
+    tol: float,
+) -> None:
+    """Correct or withdraw those results of smaller bases that the present ones contradict."""
+    if len(early):
+        moved = np.abs(projection.response(ledger.s[early]) - ledger.records["H"][early])
+        early = early[~(direct.strict_estimate(moved, ledger.records["H"][early]) < tol / 10)]
+    if len(early):
+        H, error, rounding, *_ = evaluate(ledger.s[early])
+        good = direct.strict_estimate(error, H) <= tol
+        moved = np.abs(H - ledger.records["H"][early]) - np.maximum(rounding, error / 3)
+        doubtful = ~good & (direct.strict_estimate(np.maximum(moved, 0), H) > tol / 2)
+        ledger.enter(early[good], H[good], direct.relative_estimate(error[good], H[good]), KRYLOV)
+        ledger.enter(early[doubtful], 0, 0, PENDING)
+
+
+def least_certain(
+    ledger: Ledger, served: np.ndarray, evaluate: Evaluate, count: int, tol: float
+) -> np.ndarray:
+    """Return so many points to test: by turns where the solutions drift most, and the worst.
+
+    After the first two, they come from ever smaller parts of the band.
+    """
+    served = served[np.argsort(np.abs(ledger.s[served]), kind="stable")]
+    drift, scouts = np.zeros(len(served)), spread(len(served), _SCOUTS)
+    drift[scouts] = evaluate(ledger.s[served[scouts]]).drift[:, 0, 0]
+    doubts, chosen = [ledger.records["error"][served]], dict[int, None]()
+    if drift.max() > _DRIFTING * tol:
+        doubts.insert(0, drift)
+    for parts in range(1, min(count, len(served)) + 1):
+        for part in np.array_split(np.arange(len(served)), parts):
+            chosen |= dict.fromkeys(int(part[doubt[part].argmax()]) for doubt in doubts)
+    return served[list(chosen)[:count]]
+
+
+def shortfall(predicted: np.ndarray, truth: np.ndarray, tol: float) -> float:
+    """Return the factor by which records' estimates are too low; 0 if all meet the tolerance."""
+    miss = direct.relative_estimate(predicted["H"] - truth["H"], truth["H"])
+    wrong = miss > tol + 2 * truth["error"]
+    return float(ratio(miss, predicted["error"])[wrong].max(initial=0))
