@@ -85,7 +85,7 @@ def polynomial_part(blocks: OseenBlocks) -> np.ndarray:
     (n_p, n_v), b, comm = blocks.J.shape, blocks.b_gamma, blocks.comm
     mass = spread.from_terms(comm, sp.block_diag([blocks.M, sp.csr_array((n_p, n_p))]))
     constraint = spread.from_terms(comm, sp.block_array([[None, blocks.J.T], [blocks.J, None]]))
-    with pencil_solver(mass, constraint, comm, real=True) as solver:
+    with pencil_solver(mass, constraint, comm) as solver:
         solver.factor(1.0)
 
         def solve(momentum: np.ndarray, continuity: np.ndarray) -> list[np.ndarray]:

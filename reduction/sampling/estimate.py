@@ -19,7 +19,7 @@ _SAFETY = 10.0
 # An estimate within this factor of the small solves' errors may be due to them.
 _IN_THE_WAY = 5 * _SAFETY
 # Most drift is in states that H does not see. Below this it is left to the direct tests.
-_SETTLED = 1e-2
+_SETTLED = 3e-2
 # Entries of the solutions that are worked on at once.
 _CHUNK = 2**19
 

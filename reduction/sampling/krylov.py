@@ -29,7 +29,7 @@ _LOOKS, _SCOUTS = 0.3, 64
 # A round adds at most this part to the bases.
 _GROWTH = 0.25
 # Passing over the bases costs what so many vectors do, however few are new.
-_OVERHEAD = 4
+_OVERHEAD = 8
 # Direct tests take this part of a sweep's cost: at least one a group, and at most so many.
 _TESTS, _MAX_TESTS = 0.04, 8
 # Costly shifts are placed no more than this many at once, since each needs what the last has shown.
@@ -90,7 +90,7 @@ class _Stay:
             return True
         rate = (self.missing[-1 - recent] - missing) / spent[recent]
         average = (self.missing[0] - missing) / spent[-1]
-        return rate > _FLAGGING * average > 0 or missing < rate * (new_shift + spent[-1] / 2)
+        return rate > _FLAGGING * average > 0 or missing < rate * (new_shift + spent[-1] / 4)
 
 
 class KrylovSweeper:
@@ -108,7 +108,7 @@ class KrylovSweeper:
         self._growth = Growth(self._system, solver, groups, solve, self._projection)
         self._caution, self._untested, self._on_axis = 1.0, False, False
         self._spent = self._round = 0.0
-        self._shifts = 0
+        self._shifts, self._real_shifts = 0, solver.prefers_real and self._system.is_real
 
     @property
     def is_warm(self) -> bool:
@@ -272,7 +272,9 @@ class KrylovSweeper:
         if high > _FAR * radius:
             # Starting at the top keeps the directions that grow with s apart from the rest.
             self._start(ledger, [top], self._budget.top_vectors, tol)
-        return nearest if self._on_axis or not radius else Shift(shifts.off_axis(radius))
+        if self._on_axis or not radius:
+            return nearest
+        return Shift(complex(radius) if self._real_shifts else shifts.off_axis(radius))
 
     def _confirm(self, ledger: Ledger, served: np.ndarray, tol: float) -> bool:
         """Test the served points, and say whether they stand. If not, all are withdrawn.

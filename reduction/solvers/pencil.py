@@ -20,6 +20,8 @@ class PencilSolver(Protocol):
 
     shift: complex | None
     """The s of the present factors."""
+    prefers_real: bool
+    """Whether a real s is factorised in real arithmetic, and so at less cost."""
 
     def costs(self, s: complex) -> Costs:
         """Return the costs, from an analysis at s if there has been none."""
@@ -58,18 +60,20 @@ class _Entries:
 class PetscSolver:
     """MUMPS on the ranks of `comm`, with one symbolic analysis for all s.
 
-    A real PETSc gets the equivalent real system, in which each entry is a 2 x 2 block.
+    Unless all is real, a real PETSc gets the equivalent real system, in which each entry is a 2 x 2 block.
     """
 
-    def __init__(self, E: Sparse, A: Sparse, comm: Any, real: bool) -> None:
+    def __init__(self, E: Sparse, A: Sparse, comm: Any) -> None:
         self._petsc, self._comm = parallel.petsc(), comm
-        self._doubled = not real and not np.issubdtype(self._petsc.ScalarType, np.complexfloating)
+        self._doubled = False
         E, A = spread.alike(comm, E, A)
         self._rows, self._sizes = spread.range_of(A), (A.shape[0], E.nnz + A.nnz)
         self._entries = _Entries(spread.rows_of(E), spread.rows_of(A))
         self._pattern = self._entries.pattern
         self._matrix: Any = None
         self.shift: complex | None = None
+        self._real_build = not np.issubdtype(self._petsc.ScalarType, np.complexfloating)
+        self.prefers_real = self._real_build and not any(map(np.iscomplexobj, (E, A)))
 
     def _local_rows(self, s: complex) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         pointers, columns = self._pattern.indptr, self._pattern.indices
@@ -83,7 +87,11 @@ class PetscSolver:
         return np.asarray(pointers, index), np.asarray(columns, index), np.asarray(values, scalar)
 
     def _assemble(self, s: complex) -> None:
-        csr = self._local_rows(s)
+        doubled = self._real_build and (bool(s.imag) or not self.prefers_real)
+        if doubled != self._doubled:
+            self.close()
+            self._doubled = doubled
+        csr = self._local_rows(s if s.imag or doubled else s.real)
         if self._matrix is None:
             sizes = (len(csr[0]) - 1, self._pattern.shape[1] * (2 if self._doubled else 1))
             comm = parallel.for_petsc(self._comm)
@@ -115,6 +123,11 @@ class PetscSolver:
             local = np.ascontiguousarray(local.conj() if transpose else local, complex)
             x = self.factors.solve(local.view(float), transpose).view(complex)
             x = x.conj() if transpose else x
+        elif self._real_build and np.iscomplexobj(local):
+            real, imaginary = np.split(
+                self.factors.solve(np.vstack([local.real, local.imag]), transpose), 2
+            )
+            x = real + 1j * imaginary
         else:
             x = self.factors.solve(local, transpose)
         return spread.joined(self._comm, x)
@@ -131,6 +144,7 @@ class ScipySolver:
 
     def __init__(self, E: Sparse, A: Sparse) -> None:
         self._E, self._A = E, A
+        self.prefers_real = not any(map(np.iscomplexobj, (E, A)))
         self.shift: complex | None = None
 
     def costs(self, s: complex) -> Costs:
@@ -139,7 +153,7 @@ class ScipySolver:
     def factor(self, s: complex) -> None:
         from scipy.sparse.linalg import splu
 
-        matrix = sp.coo_array(complex(s) * self._E - self._A)
+        matrix = sp.coo_array((s if s.imag else s.real) * self._E - self._A)
         n = matrix.shape[0]
         self._left, self._right = np.ones(n), np.ones(n)
         for _ in range(6):
@@ -158,8 +172,12 @@ class ScipySolver:
 
     def solve(self, rows: np.ndarray, transpose: bool = False) -> np.ndarray:
         before, after = (self._right, self._left) if transpose else (self._left, self._right)
-        scaled = (rows * before).T.astype(complex)
-        return self._lu.solve(scaled, "T" if transpose else "N").T * after
+        scaled, how = (rows * before).T.astype(complex, order="C"), "T" if transpose else "N"
+        if self.prefers_real and not np.imag(self.shift or 0):
+            x = np.ascontiguousarray(self._lu.solve(scaled.view(float), how)).view(complex)
+        else:
+            x = self._lu.solve(scaled, how)
+        return x.T * after
 
     def close(self) -> None:
         self._lu = None
@@ -176,11 +194,11 @@ def has_mumps() -> bool:
 
 
 @contextlib.contextmanager
-def pencil_solver(E: Sparse, A: Sparse, comm: Any, *, real: bool = False) -> Iterator[PencilSolver]:
-    """Yield the best solver at hand. `real` promises real matrices, shifts and right sides."""
+def pencil_solver(E: Sparse, A: Sparse, comm: Any) -> Iterator[PencilSolver]:
+    """Yield the best solver at hand."""
     if comm.size > 1 and not has_mumps():
         raise InputError("Spreading one solve over several ranks needs petsc4py with MUMPS.")
-    solver = PetscSolver(E, A, comm, real) if has_mumps() else ScipySolver(E, A)
+    solver = PetscSolver(E, A, comm) if has_mumps() else ScipySolver(E, A)
     yield solver
     # Not on failure: freeing is collective, and other ranks may never come.
     solver.close()
