@@ -12,8 +12,8 @@ from reduction.sampling.ledger import KRYLOV, PENDING, Ledger
 from reduction.sampling.projection import Projection
 
 _SCOUTS = 64
-# Solutions that drift by more than so many tolerances could hide an error that matters.
-_DRIFTING = 10.0
+# An estimate within so many times its part from rounding may be all noise.
+_ROUNDINGS = 30.0
 
 Evaluate = Callable[[np.ndarray], Estimate]
 
@@ -41,16 +41,20 @@ def revise(
 def least_certain(
     ledger: Ledger, served: np.ndarray, evaluate: Evaluate, count: int, tol: float
 ) -> np.ndarray:
-    """Return so many points to test: by turns where the solutions drift most, and the worst.
+    """Return so many points to test, by turns for each kind of doubt.
 
-    After the first two, they come from ever smaller parts of the band.
+    Those are the drift, the change in the final bases, and the recorded estimate. After the first
+    turn, the points come from ever smaller parts of the band.
     """
     served = served[np.argsort(np.abs(ledger.s[served]), kind="stable")]
-    drift, scouts = np.zeros(len(served)), spread(len(served), _SCOUTS)
-    drift[scouts] = evaluate(ledger.s[served[scouts]]).drift[:, 0, 0]
-    doubts, chosen = [ledger.records["error"][served]], dict[int, None]()
-    if drift.max() > _DRIFTING * tol:
-        doubts.insert(0, drift)
+    (drift, change), scouts = np.zeros((2, len(served))), spread(len(served), _SCOUTS)
+    final = evaluate(ledger.s[served[scouts]])
+    drift[scouts] = final.drift[:, 0, 0]
+    # Where rounding has taken over, the final bases say nothing against earlier ones.
+    beyond = np.maximum(final.error - _ROUNDINGS * final.rounding, 0)
+    change[scouts] = direct.relative_estimate(np.nan_to_num(beyond), final.H)
+    doubts = [doubt for doubt in (change, drift) if doubt.max() > tol]
+    doubts, chosen = [*doubts, ledger.records["error"][served]], dict[int, None]()
     for parts in range(1, min(count, len(served)) + 1):
         for part in np.array_split(np.arange(len(served)), parts):
             chosen |= dict.fromkeys(int(part[doubt[part].argmax()]) for doubt in doubts)

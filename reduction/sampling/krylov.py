@@ -30,8 +30,9 @@ _LOOKS, _SCOUTS = 0.3, 64
 _GROWTH = 0.25
 # Passing over the bases costs what so many vectors do, however few are new.
 _OVERHEAD = 8
-# Direct tests take this part of a sweep's cost: at least one a group, and at most so many.
-_TESTS, _MAX_TESTS = 0.04, 8
+# Direct tests take this part of a sweep's cost, and what nobody would notice. There is at least one
+# a group, and at most so many.
+_TESTS, _FREE, _MAX_TESTS = 0.03, 0.03, 8
 # Costly shifts are placed no more than this many at once, since each needs what the last has shown.
 _MAX_SHIFTS_AT_ONCE = 4
 # The first shift is this far below the slowest rate of a row: one too high gains far less than one
@@ -293,7 +294,7 @@ class KrylovSweeper:
         audit.revise(ledger, early, projection, evaluate, tol)
         if not len(positions := positions[ledger.records["source"][positions] == KRYLOV]):
             return True
-        rounds = int(np.clip(_TESTS * self._spent / self._budget.sample, 1, _MAX_TESTS))
+        rounds = int(np.clip((_TESTS * self._spent + _FREE) / self._budget.sample, 1, _MAX_TESTS))
         tested = audit.least_certain(ledger, positions, evaluate, rounds * groups.count, tol)
         predicted = ledger.records[tested]
         direct.solve_at(tested, self._system, self._solver, groups, ledger, tol, self._solve_point)

@@ -27,7 +27,7 @@ def example_model(shape=(2, 1), degree=2, order=3):
     )
 
 
-@pytest.mark.parametrize("suffix", [".mat", ".npz", ""])
+@pytest.mark.parametrize("suffix", [".mat", ".npz", ".h5", ""])
 @given(seed=st.integers(0, 99), shape=shapes, dtype=st.sampled_from([float, complex]))
 def test_systems(tmp_path_factory, suffix, seed, shape, dtype):
     path, system = (

@@ -1,0 +1,119 @@
+"""What a sweep spends, and that its claims hold where a projection stands still."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import reduction
+from reduction import DescriptorSystem, InputError, limits, parallel
+from reduction.solvers import pencil
+from support import axis, random_descriptor, solved_densely, worst
+
+
+def laplacian(*sides):
+    second = [sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(n, n)) for n in sides]
+    total = second[0]
+    for part in second[1:]:
+        total = sp.kronsum(total, part)
+    return sp.csr_array(total)
+
+
+@pytest.fixture
+def shifts(monkeypatch):
+    """The points at which the real solver factorises."""
+    seen, factor = [], pencil.PetscSolver.factor
+    monkeypatch.setattr(
+        pencil.PetscSolver, "factor", lambda self, s: factor(self, s) or seen.append(s)
+    )
+    return seen
+
+
+def test_a_flow_takes_few_factorisations_and_the_same_each_time(coarse, shifts):
+    first = reduction.sample(coarse.system(), axis(1e-2, 1e4, 1000), tol=1e-9)
+    taken = list(shifts)
+    again = reduction.sample(coarse.system(), first.s, tol=1e-9)
+    assert len(taken) <= 8
+    assert shifts == 2 * taken
+    assert np.array_equal(first.H, again.H)
+
+
+def test_many_ports_go_in_blocks_even_if_some_repeat(shifts):
+    A, random = laplacian(70, 70), np.random.default_rng(0)
+    B = random.normal(size=(4900, 4)) @ np.array([[1, 0, 0, 0, 1], *np.eye(5)[1:4]])
+    system = DescriptorSystem(A=A, B=B * [1, 1e6, 1, 1e-6, 0.5], C=random.normal(size=(3, 4900)))
+    data = reduction.sample(system, axis(1e-4, 1e2, 600), tol=1e-8)
+    assert len(shifts) < 60
+    truth = reduction.sample(system, data.s[::50], method="direct").H
+    assert (
+        np.linalg.norm(data.H[::50] - truth, axis=1) < 1e-8 * np.linalg.norm(truth, axis=1)
+    ).all()
+
+
+def ladder(n, loss):
+    """A nearly matched transmission line, which sends back a weak, late echo."""
+    A = sp.diags_array([1.0, -loss, -1.0], offsets=[-1, 0, 1], shape=(n, n)).tolil()
+    A[0, 0], A[-1, -1] = -1, -1.1
+    return DescriptorSystem(A=A, B=np.eye(n, 1), C=np.eye(1, n))
+
+
+def conveyor(n, weight):
+    """Transport past a sensor at the inlet, and then past a weak one far downstream."""
+    A = sp.diags_array([0.8 * n, -0.6 * n, -0.2 * n], offsets=[-1, 0, 1], shape=(n, n))
+    return DescriptorSystem(
+        A=A, B=n * np.eye(n, 1), C=np.eye(1, n, 3) + weight * np.eye(1, n, n - 1)
+    )
+
+
+@pytest.mark.parametrize(
+    ("system", "band", "tol"),
+    [
+        (ladder(2000, 3e-3), (1e-3, 1e3), 1e-6),
+        (ladder(600, 1e-3), (1e-3, 3), 1e-3),
+        (conveyor(2000, 1e-4), (0.1, 1e5), 1e-6),
+        (conveyor(1000, 1e-7), (1, 1e4), 1e-9),
+    ],
+)
+def test_a_late_echo_is_not_missed(system, band, tol):
+    s = axis(*band, 80)
+    data = reduction.sample(system, s, method="krylov", tol=tol)
+    assert worst(data.H, reduction.sample(system, s, method="direct").H) < tol
+
+
+def test_a_penalty_entry_does_not_drown_the_projection():
+    A = laplacian(40, 40).tolil()
+    A[800, 800] = -1e20
+    system = DescriptorSystem(A=A, B=np.ones(1600), C=np.arange(1600.0))
+    data = reduction.sample(system, axis(1e-3, 1e2, 200), method="krylov")
+    assert (data.source == "krylov").mean() > 0.9
+    assert worst(data.H[::20], reduction.sample(system, data.s[::20], method="direct").H) < 1e-10
+
+
+def test_a_sweep_without_petsc_uses_real_shifts(monkeypatch):
+    monkeypatch.setattr(pencil, "has_mumps", lambda: False)
+    system, s = random_descriptor(0, 80), axis(1e-2, 1e4, 60)
+    data = reduction.sample(system, s, method="krylov")
+    assert (data.source == "krylov").mean() > 0.7
+    assert worst(data.H, solved_densely(system, s)) < 1e-10
+
+
+def test_the_ordering_with_fewer_operations_is_taken():
+    A, options = laplacian(24, 24, 24), parallel.petsc().Options()
+
+    def operations():
+        with pencil.pencil_solver(
+            sp.eye_array(24**3, format="csr"), A, parallel.Serial()
+        ) as solver:
+            return solver.costs(1j).operations
+
+    chosen, options["mat_mumps_icntl_7"] = operations(), 2
+    try:
+        assert chosen < operations()
+    finally:
+        del options["mat_mumps_icntl_7"]
+
+
+def test_factors_that_will_not_fit_are_refused_before_they_are_made(monkeypatch):
+    monkeypatch.setattr(limits, "memory", lambda: 2**27)
+    system = DescriptorSystem(A=laplacian(32, 32, 32), B=np.ones(32**3), C=np.ones(32**3))
+    with pytest.raises(InputError, match=r"needs about 0\.\d+ GiB .* --ranks-per-solve"):
+        reduction.sample(system, [1j])
