@@ -6,7 +6,7 @@ CELLS = {"coarse": 1_850, "paper": 11_000, "fine": 45_000}
 """The number of cells of a built-in channel at each resolution."""
 
 # In 3D the cells at a wall follow its curvature, and the factors outgrow the cells.
-_SIZE_FACTORS_3D = {"coarse": 1.7, "paper": 1.0, "fine": 0.68}
+_SIZE_FACTORS_3D = {"coarse": 1.7, "paper": 1.0, "fine": 0.64}
 # Before any factors, whose size is known only from their analysis.
 _BYTES_PER_CELL = {2: 2e4, 3: 5e4}
 
