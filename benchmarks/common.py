@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 os.environ["OMP_NUM_THREADS"] = "1"
 threadpool_limits(1)
 BIN = Path(sys.executable).parent
+RELEASE = "9e6c938"
 
 
 class Run(NamedTuple):
@@ -60,6 +61,19 @@ def timed(
             sys.exit(f"Failed: {command}")
         runs.append(Run(time.perf_counter() - start, usage.ru_maxrss / 1024))
     return sorted(runs)[repeats // 2]
+
+
+class Job(NamedTuple):
+    command: str
+    ranks: int = 1
+    source: Path | None = None
+    allowed: tuple[int, ...] = (0,)
+
+
+def in_turns(folder: Path, *jobs: Job) -> list[Run]:
+    """Return each job's median of three runs. They take turns, so that all see the same machine."""
+    turns = [[timed(folder=folder, **job._asdict()) for job in jobs] for _ in range(3)]
+    return [sorted(runs)[1] for runs in zip(*turns, strict=True)]
 
 
 def pymor_seconds_per_point(folder: Path) -> float:

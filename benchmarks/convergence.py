@@ -13,6 +13,8 @@ from oseen_bench.case.values import RESOLUTIONS
 
 # Nabh (1998), for Schaefer and Turek's case 2D-1: drag, lift and pressure difference
 DFG = np.array([5.57953523384, 0.010618948146, 0.11752016697])
+# The same for their case 3D-1Z, as FeatFlow quotes it
+DFG_3D = np.array([6.18533, 0.009401, 0.170827])
 # Jussiau's FlowControl; the cavity is that of Sipp and Lebedev
 CYLINDER = np.array([0.132643 + 0.770015j])
 OPEN_CAVITY = np.array([0.889 + 10.899j, 0.727 + 13.800j, 0.461 + 7.881j, 0.0318 + 16.726j])
@@ -30,11 +32,16 @@ def meshes(preset: str, *columns: str) -> Iterator[tuple[tuple[str, int], Benchm
         yield (resolution, sum(bench.blocks.J.shape)), bench
 
 
-def dfg() -> None:
-    for start, bench in meshes("dfg", "drag", "error of drag", "of lift", "of pressure difference"):
+def forces(preset: str, reference: np.ndarray) -> None:
+    for start, bench in meshes(
+        preset, "drag", "error of drag", "of lift", "of pressure difference"
+    ):
         found = np.array([bench.steady.drag, bench.steady.lift, bench.steady.pressure_difference])
-        row(*start, f"{found[0]:.6f}", *(f"{error:.0e}" for error in np.abs(found / DFG - 1)))
+        row(*start, f"{found[0]:.6f}", *(f"{error:.0e}" for error in np.abs(found / reference - 1)))
 
+
+def dfg() -> None:
+    forces("dfg", DFG)
     row("dfg at Re", "Newton steps", "rightmost eigenvalue")
     for reynolds in (40, 44, 56, 60, 200):
         bench = oseen_bench.generate("dfg", reynolds=reynolds)
@@ -73,6 +80,7 @@ def pinball() -> None:
 
 TABLES = {
     "dfg": dfg,
+    "dfg-3d": lambda: forces("dfg-3d", DFG_3D),
     "paper": paper,
     "cylinder": lambda: modes("cylinder", CYLINDER),
     "open-cavity": lambda: modes("open-cavity", OPEN_CAVITY),

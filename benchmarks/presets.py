@@ -13,9 +13,8 @@ import scipy.sparse as sp
 
 import oseen_bench
 import reduction
-from common import checkout, row, timed
+from common import RELEASE, checkout, row, timed
 
-RELEASE = "9e6c938"
 # Around each flow's modes, in rad/s
 BANDS = {"cylinder": "0.1 10", "open-cavity": "5 20", "lid-cavity": "0.1 10", "pinball": "0.1 10"}
 

@@ -14,12 +14,12 @@ import numpy as np
 import scipy.linalg as la
 
 import reduction
-from common import checkout, row, timed
+from common import RELEASE, checkout, row, timed
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "helpers"))
 import systems
 
-RELEASE, COUNT = "9e6c938", 500
+COUNT = 500
 
 
 def drawn(mixed):

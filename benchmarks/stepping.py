@@ -10,9 +10,8 @@ import numpy as np
 
 import oseen_bench
 import reduction
-from common import checkout, row
+from common import RELEASE, checkout, row
 
-RELEASE = "9e6c938"
 SCRIPT = """
 import sys, time, numpy, reduction
 system, end = reduction.load_system(sys.argv[1]), float(sys.argv[2])
