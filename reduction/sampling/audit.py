@@ -7,11 +7,11 @@ import numpy as np
 from reduction.arrays import ratio
 from reduction.samples import spread
 from reduction.sampling import direct
+from reduction.sampling.budget import SCOUTS
 from reduction.sampling.estimate import Estimate
 from reduction.sampling.ledger import KRYLOV, PENDING, Ledger
 from reduction.sampling.projection import Projection
 
-_SCOUTS = 64
 # An estimate within so many times its part from rounding may be all noise.
 _ROUNDINGS = 30.0
 
@@ -47,7 +47,7 @@ def least_certain(
     turn, the points come from ever smaller parts of the band.
     """
     served = served[np.argsort(np.abs(ledger.s[served]), kind="stable")]
-    (drift, change), scouts = np.zeros((2, len(served))), spread(len(served), _SCOUTS)
+    (drift, change), scouts = np.zeros((2, len(served))), spread(len(served), SCOUTS)
     final = evaluate(ledger.s[served[scouts]])
     drift[scouts] = final.drift[:, 0, 0]
     # Where rounding has taken over, the final bases say nothing against earlier ones.
@@ -61,8 +61,22 @@ def least_certain(
     return served[list(chosen)[:count]]
 
 
-def shortfall(predicted: np.ndarray, truth: np.ndarray, tol: float) -> float:
-    """Return the factor by which records' estimates are too low; 0 if all meet the tolerance."""
+def test(
+    ledger: Ledger,
+    tested: np.ndarray,
+    served: np.ndarray,
+    solve_at: Callable[[Ledger, np.ndarray, float], None],
+    tol: float,
+) -> float:
+    """Solve at some of the served points, and withdraw all the others if one misses the tolerance.
+
+    Returns the factor by which its estimate was too low, or else 0.
+    """
+    predicted = ledger.records[tested]
+    solve_at(ledger, tested, tol)
+    truth = ledger.records[tested]
     miss = direct.relative_estimate(predicted["H"] - truth["H"], truth["H"])
     wrong = miss > tol + 2 * truth["error"]
+    if wrong.any():
+        ledger.enter(np.setdiff1d(served, tested), 0, 0, PENDING)
     return float(ratio(miss, predicted["error"])[wrong].max(initial=0))

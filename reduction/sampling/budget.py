@@ -16,6 +16,7 @@ _SCHUR, _SOLVES, _ELIMINATION, _ORTHOGONAL = 170, 45, 10, 45
 # for one point.
 _ROW, _VECTOR, _LITTLE = 6e-5, 4e-4, 1e-3
 _MAX_DIMENSION = 720
+# Factorisations are the cost of a direct sweep if they are more than this part of it.
 _MOSTLY = 2 / 3
 # The bases may take this part of the memory, and a projected sample this part of a direct one.
 _SHARE_OF_MEMORY, _SHARE_OF_SAMPLE = 0.2, 0.4
@@ -24,6 +25,9 @@ _SHARE_OF_MEMORY, _SHARE_OF_SAMPLE = 0.2, 0.4
 _FEWEST, _MOST = 6, 20
 # An easy sweep takes so many factorisations, and so many vectors or steps.
 _EASY_SHIFTS, _EASY_VECTORS, _EASY_STEPS = 4, 100, 25
+
+LOOKS, SCOUTS = 0.3, 64
+"""Where a look at all points would cost more than this part of a round, it takes so many first."""
 
 
 @dataclass(frozen=True)

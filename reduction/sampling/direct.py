@@ -115,13 +115,13 @@ def enter_direct(ledger: Ledger, results: list[tuple[int, np.ndarray, np.ndarray
 
 
 def solve_at(
-    positions: np.ndarray,
     system: DescriptorSystem,
     solver: PencilSolver,
     groups: Groups,
-    ledger: Ledger,
-    tol: float,
     solve: PointSolver,
+    ledger: Ledger,
+    positions: np.ndarray,
+    tol: float,
 ) -> None:
     """Solve some points, dealt out to the groups, and enter them."""
 

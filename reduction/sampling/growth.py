@@ -38,7 +38,7 @@ class Growth:
         projection: Projection,
     ) -> None:
         self._system, self._solver, self._groups = system, solver, groups
-        self._solve_point, self._projection = solve, projection
+        self._solve_point, self.projection = solve, projection
         self._lanes: list[_Lane] = []
         self._chains: dict[bool, Chain] = {}
         self._started = 0
@@ -98,7 +98,7 @@ class Growth:
 
     def add(self, count: int) -> int:
         """Add up to `count` more vectors from each shift, and return how many that makes."""
-        groups, before = self._groups, self._projection.size
+        groups, before = self._groups, self.projection.size
         taken: dict[bool, np.ndarray] = {}
 
         def work() -> dict[bool, int]:
@@ -118,9 +118,9 @@ class Growth:
                     groups.deal(taken[flip] if owner == groups.index else None, owner)
                     for flip, owner in sides
                 )
-                self._projection.extend(
+                self.projection.extend(
                     primal, adjoint, lane.number, len(primal) < count > len(adjoint)
                 )
-        if self._projection.size - before < count:
+        if self.projection.size - before < count:
             self.stop()
-        return self._projection.size - before
+        return self.projection.size - before

@@ -1,6 +1,7 @@
 """Sampling a transfer function: the choice of method, and the public entry point."""
 
 import contextlib
+import functools
 import time
 from collections.abc import Callable, Iterator
 from os import PathLike
@@ -13,11 +14,11 @@ from reduction import limits, parallel, spread
 from reduction.data import FrequencyData, as_points, point_text
 from reduction.errors import InputError, check_choice, check_tolerance, warn
 from reduction.model import ReducedModel
-from reduction.sampling import direct, krylov, shifts
+from reduction.sampling import audit, direct, krylov, shifts
 from reduction.sampling.budget import Budget
 from reduction.sampling.checkpoint import Checkpoint
 from reduction.sampling.groups import Groups
-from reduction.sampling.ledger import SOURCE_NAMES, Ledger
+from reduction.sampling.ledger import KRYLOV, SOURCE_NAMES, Ledger
 from reduction.solvers.pencil import PencilSolver, pencil_solver
 from reduction.solvers.scaling import evened
 from reduction.system import DescriptorSystem
@@ -50,6 +51,7 @@ class Sampler:
         self._solve = solve
         self.to_come = np.empty(0, complex)
         self.system, self.groups, self.solver = system, groups, solver
+        self._solve_at = functools.partial(direct.solve_at, system, solver, groups, solve)
         self._budget: Budget | None = None
         self._krylov: krylov.KrylovSweeper | None = None
 
@@ -82,6 +84,7 @@ class Sampler:
         )
         if ledger.restored:
             warn(f"Going on from a checkpoint with {ledger.restored} of {len(s)} samples.")
+            self._test_restored(ledger, tol)
         if len(todo := ledger.pending()):
             budget = self.budget(ledger.s[todo])
             if method == "krylov" or (method == "auto" and self._worth_trying(budget, len(todo))):
@@ -96,10 +99,17 @@ class Sampler:
             s, records["H"], error=records["error"], source=SOURCE_NAMES[records["source"]]
         )
 
+    def _test_restored(self, ledger: Ledger, tol: float) -> None:
+        """Make up for the direct test that a killed Krylov sweep may never have come to."""
+        served = np.flatnonzero(ledger.records["source"] == KRYLOV)
+        worst = served[np.argsort(-ledger.records["error"][served], kind="stable")]
+        if len(served):
+            audit.test(ledger, worst[: self.groups.count], served, self._solve_at, tol)
+
     def _worth_trying(self, budget: Budget, points: int) -> bool:
         if self._krylov is not None and self._krylov.is_warm:
             return True
-        roomy = budget.capacity >= _FEWEST_SHIFTS * budget.first_vectors
+        roomy = self.groups.world.bcast(budget.capacity) >= _FEWEST_SHIFTS * budget.first_vectors
         return roomy and budget.sample > _CHEAP and points > budget.least * self.groups.count
 
     def _solve_rest(self, ledger: Ledger, count: int, budget: Budget, tol: float) -> None:
@@ -108,7 +118,7 @@ class Sampler:
         todo = todo[todo < count]
         while len(todo):
             now, todo = np.split(todo, [batch * self.groups.count])
-            direct.solve_at(now, self.system, self.solver, self.groups, ledger, tol, self._solve)
+            self._solve_at(ledger, now, tol)
             batch = int(np.clip(_BATCH / budget.sample, 1, 8 * batch))
 
 

@@ -60,7 +60,7 @@ class _Entries:
 class PetscSolver:
     """MUMPS on the ranks of `comm`, with one symbolic analysis for all s.
 
-    Unless all is real, a real PETSc gets the equivalent real system, in which each entry is a 2 x 2 block.
+    A real PETSc gets a complex matrix as the real one in which each entry is a 2 x 2 block.
     """
 
     def __init__(self, E: Sparse, A: Sparse, comm: Any) -> None:

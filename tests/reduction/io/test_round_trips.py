@@ -155,7 +155,9 @@ def released_response(s):
     return (2 * s + 3 + 1 / (s + 1))[:, None, None]
 
 
-@pytest.mark.parametrize("name", ["system.mat", "system.npz", "system", "model.mat", "model.npz"])
+@pytest.mark.parametrize(
+    "name", ["system.mat", "system.npz", "system.h5", "system", "model.mat", "model.npz"]
+)
 def test_released_systems_and_models_open(name):
     s = axis(0.1, 10, 3)
     assert (

@@ -117,3 +117,9 @@ def test_factors_that_will_not_fit_are_refused_before_they_are_made(monkeypatch)
     system = DescriptorSystem(A=laplacian(32, 32, 32), B=np.ones(32**3), C=np.ones(32**3))
     with pytest.raises(InputError, match=r"needs about 0\.\d+ GiB .* --ranks-per-solve"):
         reduction.sample(system, [1j])
+
+
+def test_a_pencil_that_is_singular_everywhere_is_refused():
+    system = DescriptorSystem(E=np.diag([1, 0]), A=np.diag([-1, 0]), B=[1, 1], C=[1, 1])
+    with pytest.raises(InputError, match="singular"):
+        reduction.sample(system, axis(1, 2, 20), method="krylov")
