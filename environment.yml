@@ -10,7 +10,7 @@ dependencies:
   - petsc4py
   - slepc=*=*complex*
   - slepc4py
-  - mpi4py
+  - mpi4py>=4
   - mpich
   - c-compiler
   - python-gmsh

@@ -32,7 +32,7 @@ _MARKS = {"inputs": ("controls", "#e8431f", "^"), "outputs": ("sensors", "white"
 def shade(axes: Any, points: np.ndarray, cells: np.ndarray, field: np.ndarray, **style: Any) -> Any:
     """Draw a field on quadratic cells, to scale; in space, halfway up the z axis."""
     triangles, shading = cells[:, _QUARTERS].reshape(-1, 3), "gouraud"
-    if points.shape[1] == 3:
+    if cells.shape[1] == 10:
         points, field = _section(points, cells, field)
         # A cut has slivers, on which interpolated colours overshoot.
         triangles, shading = np.arange(len(points)).reshape(-1, 3), "flat"

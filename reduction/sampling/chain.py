@@ -14,8 +14,6 @@ from reduction.system import DescriptorSystem
 # A vector is dropped if less than this part of it is new, in the states that E acts on. Rounding in
 # the rest would else make the projection singular. H's error is the square of what is lost.
 _DEFLATED = 1e-6
-# Where less than this part is new, one pass of Gram-Schmidt leaves too much of the old.
-_ONE_PASS = 1e-3
 # More inputs or outputs than this, and than the other side has, are served by mixtures of them.
 _WIDEST = 8
 
@@ -74,7 +72,9 @@ class Chain:
         return times(self._E, spread.joined(self._comm, rows)) if len(rows) else rows
 
     def _remove(self, block: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return block - spread.total(self._comm, block.conj() @ rows.T).conj() @ rows
+        for _ in range(2 * bool(len(rows))):
+            block = block - spread.total(self._comm, block.conj() @ rows.T).conj() @ rows
+        return block
 
     def _lengths(self, block: np.ndarray) -> np.ndarray:
         """Return the length of each vector, and that of its dynamic part."""
@@ -84,7 +84,7 @@ class Chain:
         )
 
     def _add(self, block: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """Append what is new in some parts of the solutions x, nearly orthonormal; return that."""
+        """Append what is new in some parts of the solutions x, orthonormal; return that."""
         old, before = self._size, np.resize(self._lengths(x), (len(block), 2))
         if old + len(block) > len(self._rows):
             # Untouched rows take no memory.
@@ -92,9 +92,7 @@ class Chain:
             self._rows = np.empty(shape, block.dtype)
             self._rows[:old] = kept
         for row, length in zip(self._remove(block, self._rows[:old]), before, strict=True):
-            row = self._remove(row, self._rows[old : self._size])
-            if not (left := self._lengths(row))[0] > _ONE_PASS * length[0]:
-                left = self._lengths(row := self._remove(row, self._rows[: self._size]))
+            left = self._lengths(row := self._remove(row, self._rows[old : self._size]))
             if left[1] > _DEFLATED * length[1]:
                 self._rows[self._size], self._size = row / left[0], self._size + 1
         return self._rows[old : self._size]

@@ -23,8 +23,6 @@ _MAX_SURVEYS = 60
 # A Ritz value has settled if its residual is this small, relative to it. The points that cannot
 # be told from it then lie within `_HALO` of it, relative to its distance from the shift.
 _SETTLED, _HALO = 1e-6, 1e-3
-# Where less than this part of a vector is new, one pass of Gram-Schmidt leaves too much of the old.
-_ONE_PASS = 1e-3
 # The conjugate of a shift with this ratio of real to imaginary part is worth its vectors.
 _MIRRORED = 0.5, 100.0
 
@@ -95,26 +93,22 @@ def arnoldi(
     H, k = np.zeros((steps + 1, steps), complex), 0
     V[0] = start[share] / np.linalg.norm(start)
 
-    def length(x: np.ndarray) -> float:
-        return float(np.sqrt(spread.total(comm, np.vdot(x, x).real)))
-
     while True:
         last = spread.joined(comm, V[k])
         solved = apply(np.array([last, last.conj()] if mirrored else [last]))[:, share]
         solved[1:] = solved[1:].conj()
-        old, sizes = k + 1, [length(x) for x in solved]
-        # Reading the basis is the cost, so both vectors take their first pass together.
-        H[:old, k : k + len(solved)] = overlaps = (
-            spread.total(comm, solved.conj() @ V[:old].T).conj().T
-        )
-        for x, before in zip(solved - overlaps.T @ V[:old], sizes, strict=True):
+        old = k + 1
+        # Reading the basis is the cost, so both vectors take their passes together.
+        for _ in range(2):
+            overlaps = spread.total(comm, solved.conj() @ V[:old].T).conj()
+            H[:old, k : k + len(solved)] += overlaps.T
+            solved = solved - overlaps @ V[:old]
+        for x in solved:
             k += 1
-            for rows in (slice(old, k), slice(k)):
-                overlap = spread.total(comm, V[rows] @ x.conj()).conj()
-                x, H[rows, k - 1] = x - overlap @ V[rows], H[rows, k - 1] + overlap
-                H[k, k - 1] = left = length(x)
-                if left > _ONE_PASS * before:
-                    break
+            for _ in range(2):
+                overlap = spread.total(comm, V[old:k] @ x.conj()).conj()
+                x, H[old:k, k - 1] = x - overlap @ V[old:k], H[old:k, k - 1] + overlap
+            H[k, k - 1] = left = np.sqrt(spread.total(comm, np.vdot(x, x).real))
             exhausted = left <= 1e-13 * np.abs(H).max()
             if exhausted or k % _STEPS_A_LOOK == 0:
                 found = _survey(shift, H[: k + 1, :k], n, mirrored)

@@ -13,6 +13,7 @@ import oseen_bench
 from flows import box, case
 from oseen_bench import Body, Channel, Control, Moving
 from reduction import ReductionWarning
+from reduction.parallel import Serial
 from reduction.solvers import survey
 from support import ROOT, run
 
@@ -25,21 +26,35 @@ def upper(values):
 @given(growth=st.floats(-4, 1.5), frequency=st.floats(0, 60), seed=st.integers(0, 99))
 def test_a_planted_eigenvalue_is_found_however_weak(growth, frequency, seed):
     random, planted = np.random.default_rng(seed), complex(10**growth, frequency)
-    heights = random.uniform(-100, 100, 3000)
-    values = np.append(
-        -random.exponential(3, 3000) - 0.05 - 0.02 * abs(heights) + 1j * heights, planted
-    )
-    # Neighbours are coupled, which keeps the eigenvalues and makes the matrix non-normal.
-    coupling = np.append(0, np.ones(3000))
+    heights = random.uniform(0, 100, 1500)
+    values = np.append(-random.exponential(3, 1500) - 0.05 - 0.02 * heights + 1j * heights, planted)
+    # Real blocks. Neighbours are coupled, which keeps the eigenvalues and makes it non-normal.
+    turns = np.append(0, np.kron(values.imag, [1, 0]))
+    above = np.array([np.append([0, 0], np.ones(3000)), turns[:-1]])
 
     def inverse_at(shift):
-        return lambda x: la.solve_banded((0, 1), [coupling, shift - values], x, check_finite=False)
+        bands = [*above, shift - np.repeat(values.real, 2), -turns[1:]]
+        return lambda x: la.solve_banded((1, 2), bands, x.T, check_finite=False).T
 
-    surveys, searched = survey.cover(inverse_at, len(values), (0, 60), 40, 1, lambda _: None)
+    surveys, searched = survey.cover(inverse_at, 3002, (0, 60), 40, 1, lambda _: None, Serial())
     settled = np.concatenate([each.settled for each in surveys])
     assert searched == 60
-    assert settled[settled.real > -1e-6] == pytest.approx(planted, abs=1e-3)
+    unstable = settled[settled.real > -1e-6]
+    assert unstable.real + 1j * abs(unstable.imag) == pytest.approx(planted, abs=1e-3)
     assert (settled.real > -1e-3).any()
+
+
+@given(shift=st.sampled_from([3 + 0.5j, 2 + 2j]), seed=st.integers(0, 99))
+def test_steps_at_the_conjugate_shift_clear_much_and_no_eigenvalue(shift, seed):
+    random = np.random.default_rng(seed)
+    A = random.normal(size=(200, 200)) / 10 - 2 * np.eye(200)
+    T, start = la.inv(shift * np.eye(200) - A), random.normal(size=400).view(complex)
+    axis, values = 1j * np.linspace(0, 5, 30), la.eigvals(A)
+    found = survey.arnoldi(lambda x: x @ T.T, shift, start, axis, True, Serial())
+    assert found.mirrored
+    assert found.clears(axis).all()
+    cleared = values[found.clears(values)]
+    assert (np.abs(cleared[:, None] - found.settled).min(axis=1, initial=1) < 1e-2).all()
 
 
 @pytest.fixture(scope="module")
