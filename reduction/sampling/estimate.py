@@ -2,8 +2,7 @@
 
 The estimate is the change on leaving out the newest vectors of every shift, plus what rounding in
 the projected matrices can do. It may be tried with several numbers of them, since one change can be
-small by chance. While a wave is on its way to the outputs, H stands still and the solutions do not,
-so their change counts as well: the drift, which is the primal one's times the adjoint one's.
+small by chance. The drift is the relative change of the primal solution times that of the adjoint.
 """
 
 from enum import Enum
@@ -18,8 +17,6 @@ from reduction.sampling.small_pencil import SmallPencil
 _SAFETY = 10.0
 # An estimate within this factor of the small solves' errors may be due to them.
 _IN_THE_WAY = 5 * _SAFETY
-# Most drift is in states that H does not see. Below this it is left to the direct tests.
-_SETTLED = 3e-2
 # Entries of the solutions that are worked on at once.
 _CHUNK = 2**19
 
@@ -115,9 +112,10 @@ class Estimator:
             drift[:, 0] *= ratio(np.linalg.norm(moved, axis=0), np.linalg.norm(mixed, axis=0))
         H, rounding = fine.H + self._D, fine.error + self._rounding(s, fine)
         change = _SAFETY * np.abs([fine.H - each[0] for each in rough]).max(axis=0)
-        error = change + np.clip(drift - _SETTLED, 0, 1) ** 2 * np.abs(H) + rounding
         noise = fine.error + np.max([each[1] for each in rough], axis=0)
-        return Estimate(H, error, rounding, drift, np.array(care is _Care.ELIMINATED)), noise
+        return Estimate(
+            H, change + rounding, rounding, drift, np.array(care is _Care.ELIMINATED)
+        ), noise
 
     def response(self, s: np.ndarray) -> np.ndarray:
         """Return H alone, at a tenth of the cost and with no care."""

@@ -11,10 +11,11 @@ import numpy as np
 
 from reduction.sampling import audit, direct
 from reduction.sampling.budget import LOOKS, SCOUTS, Budget
+from reduction.sampling.echoes import Echoes
 from reduction.sampling.estimate import Estimate
 from reduction.sampling.groups import Groups
 from reduction.sampling.growth import Growth
-from reduction.sampling.ledger import KRYLOV, Ledger
+from reduction.sampling.ledger import KRYLOV, PENDING, Ledger
 from reduction.sampling.planner import Look, Planner
 from reduction.sampling.projection import Projection
 from reduction.solvers.pencil import PencilSolver
@@ -51,6 +52,7 @@ class KrylovSweeper:
             budget, groups, self._growth, solver.prefers_real and system.is_real
         )
         self._solve_at = functools.partial(direct.solve_at, system, solver, groups, solve)
+        self._echoes = Echoes()
         self._caution, self._untested, self._spent = 1.0, False, 0.0
 
     @property
@@ -105,18 +107,30 @@ class KrylovSweeper:
         eliminations = found.eliminated[:, 0, 0].sum()
         self._spent += self._budget.evaluation(size, len(s) / ranks, eliminations / ranks)
         change = np.maximum(found.error - found.rounding, 0)
-        return found._replace(error=self._caution * change + found.rounding)
+        return found._replace(
+            error=self._caution * change + found.rounding + self._echoes.error(s, found)
+        )
 
     def _enter(self, ledger: Ledger, points: np.ndarray, tol: float) -> tuple[np.ndarray, Look]:
         """Enter those of some points that meet the tolerance; return which, and what is left."""
-        H, error, rounding, *_ = self._evaluate(ledger.s[points], tol)
+        H, error, rounding, *_ = found = self._evaluate(ledger.s[points], tol)
+        rest = error - self._echoes.error(ledger.s[points], found)
+        held = (direct.strict_estimate(rest, H) <= tol) & (direct.strict_estimate(error, H) > tol)
+        # Listening may cost as much as the round that it would spare.
+        most = self._planner.last_cost / self._budget.sample * self._groups.count
+        solved = self._echoes.listen(ledger, points[held], H[held], self._solve_at, most, tol)
+        if len(solved):
+            self._spent += -(-len(solved) // self._groups.count) * self._budget.sample
+            error = rest + self._echoes.error(ledger.s[points], found)
         estimate, floor = (direct.strict_estimate(part, H) for part in (error, rounding))
         good, hopeful = estimate <= tol, floor < np.maximum(tol / 2, estimate / _DROWNED)
         # A young projection may be singular, and then tells nothing.
         hopeful |= (estimate > 1) & (self._projection.size < _YOUNG * self._budget.block)
         if not (good | hopeful).all() and self._projection.sharpen():
             return self._enter(ledger, points, tol)
-        ledger.enter(points[good], H[good], direct.relative_estimate(error[good], H[good]), KRYLOV)
+        new = good & (still := ledger.records["source"][points] == PENDING)
+        ledger.enter(points[new], H[new], direct.relative_estimate(error[new], H[new]), KRYLOV)
+        hopeful &= still
         # Beyond an error of 1 the estimate says nothing.
         missing = np.log(np.minimum(estimate[hopeful & ~good], 1) / tol)
         return good, Look(points[hopeful & ~good], missing, 1)
