@@ -54,7 +54,14 @@ class Chain:
         self._dynamic = (abs(self._E).sum(axis=0) > 0)[self._share].astype(float)
         b = system.C if flip else (system.B + s * system.B2).T
         mix = np.random.default_rng(seed).normal(size=(len(b), widths(system)[flip]))
-        lengths = np.linalg.norm(b, axis=1)
+        if known is None and mix.shape[1] == len(b):
+            known = solver.solve(b, flip)
+        # A weak response would be lost in a mixture with strong ones.
+        lengths = (
+            np.linalg.norm(b, axis=1)
+            if known is None
+            else self._lengths(known[:, self._share])[:, 1]
+        )
         mix = np.linalg.qr(mix)[0].T / np.where(lengths > 0, lengths, 1)
         x = solver.solve(mix @ b, flip) if known is None else mix @ known
 

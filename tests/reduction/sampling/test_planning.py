@@ -123,3 +123,27 @@ def test_a_pencil_that_is_singular_everywhere_is_refused():
     system = DescriptorSystem(E=np.diag([1, 0]), A=np.diag([-1, 0]), B=[1, 1], C=[1, 1])
     with pytest.raises(InputError, match="singular"):
         reduction.sample(system, axis(1, 2, 20), method="krylov")
+
+
+def test_poles_far_from_every_shift_are_not_missed():
+    slow, fast = laplacian(30, 30), 1e9 * np.array([0.1, 0.3, 1, 3, 10])
+    b, s = np.append(np.ones(900) / 30, np.ones(5)), axis(1e-2, 1e18, 200)
+    system = DescriptorSystem(
+        E=sp.diags_array(np.append(np.ones(900), 1 / fast)),
+        A=sp.block_diag([slow, -sp.eye_array(5)]),
+        B=b,
+        C=b,
+    )
+    data = reduction.sample(system, s, method="krylov", tol=1e-8)
+    assert worst(data.H, reduction.sample(system, s, method="direct").H) < 1e-8
+
+
+def test_a_weak_channel_beside_a_strong_one_keeps_its_own_accuracy():
+    parts, ports = [laplacian(20, 20), 3 * laplacian(400)], np.kron(np.eye(2), np.arange(400.0))
+    scale = sp.diags_array(np.repeat([1, 1e4], 400))
+    system = DescriptorSystem(
+        E=scale @ scale, A=scale @ scale @ sp.block_diag(parts), B=ports.T, C=ports
+    )
+    s = axis(1e-3, 10, 100)
+    found, truth = (reduction.sample(system, s, method=m, tol=1e-8).H for m in ("krylov", "direct"))
+    assert found[:, 1, 1] == pytest.approx(truth[:, 1, 1], rel=1e-8, abs=0)
