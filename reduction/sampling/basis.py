@@ -36,9 +36,9 @@ class Basis:
 
     def _remove(self, block: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Take the span of `rows` out of `block` in place, and return the coefficients."""
-        coefficients = self.total(rows @ block.conj().T).conj()
-        block -= coefficients.T @ rows
-        return coefficients
+        coefficients = self.total(block.conj() @ rows.T).conj()
+        block -= coefficients @ rows
+        return coefficients.T
 
     def _norm(self, vector: np.ndarray) -> float:
         return float(np.sqrt(self.total(np.vdot(vector, vector).real)))

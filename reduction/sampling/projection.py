@@ -28,7 +28,7 @@ _BATCH_ENTRIES, _BATCH = 2**21, (8, 32)
 # A rank holds them whole for the products with E and A, but only so many entries at once.
 _WHOLE_ENTRIES = 2**19
 # A Schur form serves points within this factor of those that it was made for.
-_REACH = 10.0
+_REACH = 300.0
 # Absolute values are taken of so many entries of a basis at once, which then stay in the cache.
 _CACHED = 2**16
 

@@ -21,8 +21,8 @@ class SmallPencil:
         shift: float,
     ) -> None:
         self._E, self._A, self._shift = E, A, shift
-        inverse = np.linalg.inv(shift * E - A)
-        T, U = la.schur(np.linalg.solve(shift * E - A, E), check_finite=False)
+        M, inverse = np.hsplit(np.linalg.solve(shift * E - A, np.hstack([E, np.eye(len(E))])), 2)
+        T, U = la.schur(M, check_finite=False)
         T, U = (T, U) if np.iscomplexobj(T) else _triangular(T, U)
         # In the reverse order of the unknowns, T is lower triangular.
         self._lower, self._transposed, U = T[::-1, ::-1].copy(), T.T.copy(), U[:, ::-1]
