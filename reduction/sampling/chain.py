@@ -16,6 +16,7 @@ from reduction.system import DescriptorSystem
 _DEFLATED = 1e-6
 # More inputs or outputs than this, and than the other side has, are served by mixtures of them.
 _WIDEST = 8
+_FEW = 4
 
 
 def widths(system: DescriptorSystem) -> tuple[int, int]:
@@ -79,8 +80,15 @@ class Chain:
         return times(self._E, spread.joined(self._comm, rows)) if len(rows) else rows
 
     def _remove(self, block: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        for _ in range(2 * bool(len(rows))):
-            block = block - spread.total(self._comm, block.conj() @ rows.T).conj() @ rows
+        """Take the span of `rows` out of `block`, by modified Gram-Schmidt on a few at a time.
+
+        Those stay in the cache, so this reads the rows once. Its loss of orthogonality is mild.
+        """
+        block, few = block.copy(), max(_FEW, len(block) * (block.ndim - 1))
+        for start in range(0, len(rows), few):
+            some = rows[start : start + few]
+            for _ in range(1 + (start + few >= len(rows))):
+                block -= spread.total(self._comm, block.conj() @ some.T).conj() @ some
         return block
 
     def _lengths(self, block: np.ndarray) -> np.ndarray:

@@ -46,7 +46,8 @@ class _Entries:
 
         E, A = (M if M.has_sorted_indices else M.sorted_indices() for M in (E, A))
         both = places(E) + 2 * places(A)
-        self._e, self._a, self._in_E, self.pattern = E.data, A.data, both.data != 2, A
+        self._e, self._a, self.pattern = E.data, A.data, A
+        self._in_E = np.flatnonzero(both.data != 2).astype(both.indptr.dtype)
         if both.nnz > A.nnz:
             self._a, self.pattern = np.zeros(both.nnz, A.dtype), both
             self._a[both.data >= 2] = A.data
