@@ -21,8 +21,9 @@ _OVERHEAD = 8
 # Costly shifts are placed no more than this many at once, since each needs what the last has shown.
 _MAX_SHIFTS_AT_ONCE = 4
 # The first shift is this far below the slowest rate of a row: one too high gains far less than one
-# too low. Points further than `_FAR` above it get a shift of their own.
-_BELOW, _FAR = 2.8, 30.0
+# too low. It is at most `_ABOVE` the middle of the band. Points further than `_FAR` above it get a
+# shift of their own.
+_BELOW, _ABOVE, _FAR = 2.8, 2.0, 30.0
 # A shift is left once it gains less than this part of its average, unless the end is in sight.
 # Its gain is measured over work of this part of a new shift's cost.
 _FLAGGING, _PATIENCE = 0.4, 0.4
@@ -138,7 +139,9 @@ class Planner:
         """Return the first shift among the dynamics, after one at the top if that is far above."""
         sizes = np.abs(ledger.s[look.positions])
         low, high = sizes.min(where=sizes > 0, initial=sizes.max()), sizes.max()
-        radius = float(np.clip(scaling.rates(self._budget.system)[0] / _BELOW, low, high))
+        # The rates of rows rise as a mesh is refined, and the middle of the band does not.
+        highest = min(high, _ABOVE * np.sqrt(low * high))
+        radius = float(np.clip(scaling.rates(self._budget.system)[0] / _BELOW, low, highest))
         top, nearest = (
             Shift(complex(ledger.s[k]), k)
             for k in look.positions[[sizes.argmax(), np.abs(sizes - radius).argmin()]]
