@@ -15,7 +15,7 @@ from reduction import parallel
 # MPI counts are 32 bits wide.
 _CHUNK = 2**24
 # A row's part of the vectors and bases weighs as much as so many entries.
-_ROW = 10
+_ROW = 5
 
 
 def share(n: int, comm: Any, rank: int | None = None) -> slice:
@@ -133,13 +133,16 @@ def alike(comm: Any, *matrices: Any) -> list[Any]:
     return [M if isinstance(M, SpreadMatrix) else from_rows(comm, M[rows]) for M in matrices]
 
 
-def from_terms(comm: Any, term: Any) -> Any:
-    """Return the sum of one whole-sized matrix a rank, without bringing it together."""
-    term = sp.csr_array(term)
+def from_terms(comm: Any, *terms: Any) -> list[Any]:
+    """Return sums of one whole-sized term a rank, alike in their rows, with none ever whole."""
+    mine = [sp.csr_array(term) for term in terms]
     if comm.size == 1:
-        return term
-    parts = comm.alltoall([term[share(term.shape[0], comm, k)] for k in range(comm.size)])
-    return from_rows(comm, sum(parts[1:], parts[0]).sorted_indices())
+        return mine
+    pointers = [total(comm, term.indptr.astype(np.int64)) for term in mine]
+    few = len(pointers[0]) <= comm.size
+    ranges = comm.allgather(share(len(pointers[0]) - 1, comm) if few else balanced(pointers, comm))
+    received = (comm.alltoall([term[rows] for rows in ranges]) for term in mine)
+    return [from_rows(comm, sum(parts[1:], parts[0]).sorted_indices()) for parts in received]
 
 
 def whole(matrix: Any) -> Any:

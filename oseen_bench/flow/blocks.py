@@ -47,7 +47,7 @@ class OseenBlocks:
 
     def summed(self, name: str) -> Sparse:
         """Return a sparse block."""
-        return spread.from_terms(self.comm, getattr(self, name))
+        return spread.from_terms(self.comm, getattr(self, name))[0]
 
     def gathered(self) -> "OseenBlocks":
         """Return the blocks whole on every rank."""
@@ -62,8 +62,9 @@ class OseenBlocks:
         """Return this rank's term of a matrix that every rank has."""
         return sp.csr_array(matrix.shape if self.comm.rank else matrix)
 
-    def _assembled(self, blocks: list[list[Any]]) -> Sparse:
-        return spread.from_terms(self.comm, sp.block_array(blocks, format="csr"))
+    def _assembled(self, *pencil: list[list[Any]]) -> tuple[Sparse, Sparse]:
+        E, A = spread.from_terms(self.comm, *(sp.block_array(M, format="csr") for M in pencil))
+        return E, A
 
     @property
     def Cp(self) -> np.ndarray:
@@ -99,7 +100,7 @@ class OseenBlocks:
             [self.J, empty((n_p, n_p)), empty((n_p, n_z))],
             [empty((n_z, n_v)), empty((n_z, n_p)), self._once(-sp.eye_array(n_z))],
         ]
-        return self._assembled(E), self._assembled(A)
+        return self._assembled(E, A)
 
     def _on_z(self) -> np.ndarray:
         return np.eye(len(self.on_u))[:, self.accelerated]
@@ -136,8 +137,7 @@ class OseenBlocks:
             [None, None, None, self._once(sp.eye_array(n_z))],
         ]
         return {
-            "E": self._assembled(E),
-            "A": self._assembled(A),
+            **dict(zip("EA", self._assembled(E, A), strict=True)),
             "B": np.vstack([self.F, np.zeros((n_p, m)), self.b_gamma, np.zeros((n_z, m))]),
             "C": np.hstack([self.on_v, self.on_p, self.on_gamma, self._on_z()]),
             "D": self.on_u,

@@ -83,8 +83,11 @@ def polynomial_part(blocks: OseenBlocks) -> np.ndarray:
     S (v0, p1) = (B2_v, B1_p) and then S (v1, p0) = (B1_v + A v0, 0).
     """
     (n_p, n_v), b, comm = blocks.J.shape, blocks.b_gamma, blocks.comm
-    mass = spread.from_terms(comm, sp.block_diag([blocks.M, sp.csr_array((n_p, n_p))]))
-    constraint = spread.from_terms(comm, sp.block_array([[None, blocks.J.T], [blocks.J, None]]))
+    mass, constraint = spread.from_terms(
+        comm,
+        sp.block_diag([blocks.M, sp.csr_array((n_p, n_p))], format="csr"),
+        sp.block_array([[None, blocks.J.T], [blocks.J, None]], format="csr"),
+    )
     with pencil_solver(mass, constraint, comm) as solver:
         solver.factor(1.0)
 
