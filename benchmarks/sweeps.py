@@ -26,9 +26,10 @@ def speeds(folder: Path) -> None:
             Job(SWEEP.format(1000, ranks), ranks),
             Job(REDUCE.format(ranks), ranks),
         )
-        times = old.seconds, new.seconds, old.seconds / new.seconds
+        times = old.seconds, new.seconds
         cells = (
             *(f"{x:.1f}" for x in times),
+            f"{old.seconds / new.seconds:.2f}",
             f"{1000 * peer / new.seconds:.0f}",
             f"{new.megabytes:.0f}",
         )
