@@ -1,9 +1,6 @@
 """Time responses to a tolerance: exact for small systems, and by controlled steps for others."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from os import PathLike
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +8,7 @@ import numpy as np
 from reduction import parallel
 from reduction.errors import InputError, SolverError, check_choice, check_tolerance, warn
 from reduction.model import ReducedModel
+from reduction.response import TimeResponse
 from reduction.solvers.mumps import SingularMatrixError
 from reduction.system import DescriptorSystem
 from reduction.time_domain import control, exact
@@ -19,31 +17,6 @@ from reduction.time_domain.signal import as_signal
 DEFAULT_TOL = 1e-6
 # A function is followed this much more closely than the response is wanted.
 _INPUT_TOL = 1 / 30
-
-
-@dataclass(frozen=True, eq=False)
-class TimeResponse:
-    """Times `t` (N,), inputs `u` (N, m) and outputs `y` (N, p).
-
-    `metadata` holds the estimated ``error``, the ``tol`` and whether it was met.
-    """
-
-    t: np.ndarray
-    u: np.ndarray
-    y: np.ndarray
-    metadata: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write a CSV file with the columns t, u_1, ..., y_1, ..."""
-        from reduction.io.files import check_target, write_text
-        from reduction.io.writing import csv_text
-
-        check_target(Path(path), (".csv",))
-        if np.iscomplexobj(self.y):
-            raise InputError("The response is complex, and a table holds real numbers.")
-        names = [f"{x}_{k + 1}" for x in "uy" for k in range(getattr(self, x).shape[1])]
-        rows = np.column_stack([self.t, self.u, self.y])
-        write_text(Path(path), csv_text(["t", *names], rows, {"metadata": self.metadata}))
 
 
 def simulate(
