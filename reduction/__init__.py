@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from reduction.fitting.degree import identify_degree
     from reduction.fitting.fit import fit
     from reduction.interop import from_pymor, to_control, to_pymor, to_scipy
-    from reduction.io.loading import load_data, load_model, load_system
+    from reduction.io.loading import load_data, load_model, load_response, load_system
     from reduction.methods.antoulas_anderson import antoulas_anderson, poly_aa
     from reduction.methods.loewner import loewner, loewner_quadruple
     from reduction.methods.poly_loewner import estimate_polynomial, poly_loewner
@@ -31,7 +31,7 @@ else:
             "data": ("FrequencyData",),
             "errors": ("InputError", "ReductionError", "ReductionWarning", "SolverError"),
             "interop": ("from_pymor", "to_control", "to_pymor", "to_scipy"),
-            "io.loading": ("load_data", "load_model", "load_system"),
+            "io.loading": ("load_data", "load_model", "load_response", "load_system"),
             "methods.antoulas_anderson": ("antoulas_anderson", "poly_aa"),
             "fitting.degree": ("identify_degree",),
             "fitting.fit": ("fit",),
@@ -62,6 +62,7 @@ __all__ = [
     "identify_degree",
     "load_data",
     "load_model",
+    "load_response",
     "load_system",
     "loewner",
     "loewner_quadruple",

@@ -26,6 +26,11 @@ def warn(message: str) -> None:
     warnings.warn(message, ReductionWarning, stacklevel=3)
 
 
+def printable(text: str) -> str:
+    """Keep users' text on one line, and from steering a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Return a sentence that offers the choice nearest to `word`, and lists them all."""
     known = list(choices)

@@ -6,6 +6,7 @@ import numpy as np
 
 from reduction.data import FrequencyData
 from reduction.model import ReducedModel
+from reduction.response import TimeResponse
 from reduction.system import DescriptorSystem
 
 
@@ -13,7 +14,7 @@ def _picked(item: Any, *keys: str) -> dict[str, Any]:
     return {key: item.metadata[key] for key in (*keys, "notes") if key in item.metadata}
 
 
-def summary(item: DescriptorSystem | FrequencyData | ReducedModel) -> dict[str, Any]:
+def summary(item: DescriptorSystem | FrequencyData | ReducedModel | TimeResponse) -> dict[str, Any]:
     """Return the facts about a value, with every assumption under ``notes``."""
     ports = {"outputs": item.shape[0], "inputs": item.shape[1]}
     if isinstance(item, DescriptorSystem):
@@ -27,6 +28,15 @@ def summary(item: DescriptorSystem | FrequencyData | ReducedModel) -> dict[str, 
             "input_derivative": bool(item.B2.any()),
             "feedthrough": bool(item.D.any()),
             **_picked(item, "read_from", "form", "mesh_hash", "versions"),
+        }
+    if isinstance(item, TimeResponse):
+        return {
+            "kind": "response",
+            "points": len(item.t),
+            **ports,
+            "times": item.t[[0, -1]],
+            "peaks": {name: np.abs(values).max() for name, values in item.columns.items()},
+            **_picked(item, "method", "tol", "error", "tolerance_met"),
         }
     if isinstance(item, FrequencyData):
         facts = {"kind": "data", "points": len(item), **ports}

@@ -16,7 +16,7 @@ from typing import Annotated, Any
 import typer
 
 from reduction import parallel
-from reduction.errors import InputError, ReductionWarning, SolverError
+from reduction.errors import InputError, ReductionWarning, SolverError, printable
 from reduction.provenance import VERSION
 
 AsJson = Annotated[
@@ -29,15 +29,14 @@ def is_speaker() -> bool:
     return parallel.launcher_rank() == 0
 
 
-def _printable(text: str) -> str:
-    """Keep users' text from steering the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+def _lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
 
 
 def say(text: str) -> None:
     """Print a line to standard error, from one rank."""
     if is_speaker():
-        print(_printable(text), file=sys.stderr, flush=True)
+        print(_lines(text), file=sys.stderr, flush=True)
 
 
 def _cell(value: Any) -> str:
@@ -49,7 +48,7 @@ def _cell(value: Any) -> str:
         return "[" + ", ".join(map(_cell, value)) + "]"
     if isinstance(value, dict):
         return ", ".join(f"{key} {_cell(item)}" for key, item in value.items())
-    return "-" if value is None else _printable(str(value))
+    return "-" if value is None else _lines(str(value))
 
 
 def show(result: Mapping[str, Any], as_json: bool) -> None:
@@ -198,7 +197,7 @@ def run(app: typer.Typer) -> None:
         _end_all_ranks()
     except SystemExit as exit_:
         if exit_.code == 130:
-            say("Interrupted. A sweep goes on from its checkpoint if you repeat the command.")
+            say("Interrupted. A run with a checkpoint goes on if you repeat the command.")
             _end_all_ranks(130)
         raise
     except Exception:

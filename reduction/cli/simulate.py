@@ -8,7 +8,7 @@ from typer import Option
 
 import reduction
 from reduction import parallel, terminal
-from reduction.cli.options import Observe, SystemFile, Variables, check_distinct, chosen
+from reduction.cli.options import Observe, SystemFile, Variables, check_output, chosen
 from reduction.errors import InputError
 from reduction.terminal import AsJson
 
@@ -37,7 +37,7 @@ def simulate(
     import numpy as np
 
     from reduction import limits
-    from reduction.io.files import check_target, naming
+    from reduction.io.files import naming
     from reduction.io.loading import load_system_or_model
     from reduction.io.measurements import read_signal
     from reduction.time_domain import cut_off_input
@@ -45,8 +45,7 @@ def simulate(
     comm = parallel.world()
 
     def work() -> dict[str, Any]:
-        check_target(out, (".csv",))
-        check_distinct(out, signal)
+        check_output(out, "response", signal)
         loaded = load_system_or_model(system, observe, chosen(var))
         if signal is None:
             limits.check_samples(steps)

@@ -14,11 +14,14 @@ from reduction.errors import InputError
 from reduction.io.containers import Container, is_container, read_container
 from reduction.io.files import check_readable, naming, parsing
 from reduction.io.formats import touchstone
-from reduction.io.measurements import data_from_table
+from reduction.io.formats.table import read_tables
+from reduction.io.measurements import data_from_tables
 from reduction.io.responses import data_from
 from reduction.io.systems import holds_system, system_from
+from reduction.io.time_tables import response_from, time_header
 from reduction.model import ReducedModel
 from reduction.realization import Realization
+from reduction.response import TimeResponse
 from reduction.system import DescriptorSystem
 
 
@@ -100,15 +103,40 @@ def load_data(
     conjugate
         Conjugate H, for data in the exp(-i omega t) convention.
     """
-    file = Path(path)
+    found = _samples_or_response(Path(path), unit, columns, variables, data_set, conjugate)
+    if isinstance(found, TimeResponse):
+        raise InputError(f"{path}: This is a response in time, not samples at frequencies.")
+    return found
+
+
+def _samples_or_response(
+    file: Path,
+    unit: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    variables: Mapping[str, str] | None = None,
+    data_set: int | None = None,
+    conjugate: bool = False,
+) -> FrequencyData | TimeResponse:
     with naming(file):
         if touchstone.is_touchstone(file):
             data = touchstone.read(file, unit)
         elif is_container(file):
             data = data_from(read_container(file), unit, variables or {}, _listed(columns))
         else:
-            data = data_from_table(file, unit, _listed(columns), data_set)
+            tables, record = read_tables(file)
+            if not columns and (names := time_header(tables[0])):
+                return response_from(tables, names, record)
+            data = data_from_tables(tables, record, unit, _listed(columns), data_set)
     return replace(data, H=data.H.conj()) if conjugate else data
+
+
+def load_response(path: str | PathLike[str]) -> TimeResponse:
+    """Read a table whose header names the time, as both ``simulate`` commands write it."""
+    with naming(Path(path)):
+        tables, record = read_tables(Path(path))
+        if not (names := time_header(tables[0])):
+            raise InputError("This is no response in time: it has no header such as t,u_1,y_1.")
+        return response_from(tables, names, record)
 
 
 def load_model(path: str | PathLike[str]) -> ReducedModel:
@@ -139,7 +167,7 @@ def _model(container: Container) -> ReducedModel:
 
 def load_any(
     path: Path, *, observe: str | None = None, variables: Mapping[str, str], **options: Any
-) -> DescriptorSystem | FrequencyData | ReducedModel:
+) -> DescriptorSystem | FrequencyData | ReducedModel | TimeResponse:
     """Read whatever the file holds; `options` are those of `load_data`."""
     with naming(path):
         if is_container(path):
@@ -148,4 +176,4 @@ def load_any(
                 return _model(container)
             if variables.keys() & {"A", "M"} or ("H" not in variables and holds_system(container)):
                 return system_from(container, _listed(observe), variables)
-    return load_data(path, variables=variables, **options)
+    return _samples_or_response(path, variables=variables, **options)

@@ -117,11 +117,14 @@ def _sweeps(frequency: np.ndarray) -> list[np.ndarray]:
     return runs if repeats and min(map(len, runs)) > 2 else [rows]
 
 
-def data_from_table(
-    path: Path, unit: str | None, columns: Sequence[str], data_set: int | None
+def data_from_tables(
+    tables: list[Table],
+    record: dict[str, Any],
+    unit: str | None,
+    columns: Sequence[str],
+    data_set: int | None,
 ) -> FrequencyData:
-    """Read samples. Rows come back by increasing frequency, unless the file is our own."""
-    tables, record = read_tables(path)
+    """Return the samples. Rows come by increasing frequency, unless the file is our own."""
     table, notes = tables[0], Notes()
     if len(tables) > 1:
         table = _pick(

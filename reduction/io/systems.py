@@ -286,7 +286,11 @@ def system_from(
     """Assemble the system, and note what was used and assumed."""
     if container.kind == "data":
         raise InputError("This file holds samples, not a system. Give it to 'reduction fit'.")
+    if container.kind == "snapshots":
+        raise InputError("This file holds states of a flow, not a system. Read it with h5py.")
     roles = _Roles(container, chosen, Notes())
+    if container.kind and "N_value" in container.variables:
+        roles.notes.append("This is the linear part; the quadratic term N is left out.")
     roles.check_continuous()
     wants_second = "A" not in roles.chosen and roles.chosen.keys() & {"K", "damping"}
     if roles.name("A") and not wants_second:

@@ -1,8 +1,9 @@
 """Saving systems, data and models."""
 
 import contextlib
+import csv
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,17 +13,19 @@ import scipy.sparse as sp
 
 from reduction import parallel, provenance, spread
 from reduction.data import FrequencyData
-from reduction.errors import InputError
+from reduction.errors import InputError, printable
 from reduction.io.containers import FORMAT_VERSION, RECORD_FILE
-from reduction.io.files import check_target, replacing, write_text
+from reduction.io.files import check_target, replacing
 from reduction.io.formats import matlab, matrix_market, npz
 from reduction.model import ReducedModel
+from reduction.response import TimeResponse
 from reduction.system import DescriptorSystem
 
 SUFFIXES = {
     "system": (".mat", ".npz", ".h5", ""),
     "data": (".npz", ".mat", ".csv"),
     "model": (".mat", ".npz"),
+    "response": (".csv",),
 }
 # In files, where text arrays are awkward, a sample's source is its position here.
 SOURCES = ("unknown", "direct", "krylov")
@@ -63,6 +66,12 @@ def _only_ours(folder: Path, names: list[str]) -> bool:
     return set(names) <= {RECORD_FILE, *(f"{name}.mtx" for name in written)}
 
 
+def heading(kind: str, metadata: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """Return the format version, the kind and the record that a file of these variables has."""
+    record = json.dumps(_stamped(metadata) | {"variables": list(names)})
+    return {"format_version": FORMAT_VERSION, "kind": kind, "metadata": record}
+
+
 def _stamped(metadata: Mapping[str, Any]) -> dict[str, Any]:
     return plain({**metadata, "versions": provenance.versions() | metadata.get("versions", {})})
 
@@ -74,12 +83,11 @@ def save_variables(
 
     If matrices are spread, it is collective; only ``.h5`` is written without gathering them.
     """
-    record = _stamped(metadata) | {"variables": list(variables)}
-    head: dict[str, Any] = {"format_version": FORMAT_VERSION, "kind": kind}
+    head = heading(kind, metadata, variables)
     comm, suffix = spread.comm_of(*variables.values()), path.suffix.lower()
     if suffix != ".h5":
         variables = {name: spread.whole(value) for name, value in variables.items()}
-    everything, temporary = head | {"metadata": json.dumps(record)} | variables, None
+    everything, temporary = head | variables, None
     with parallel.together(comm), contextlib.ExitStack() as stack:
         with parallel.together(comm):
             if comm.rank == 0:
@@ -95,7 +103,8 @@ def save_variables(
             temporary.mkdir()
             for name, value in variables.items():
                 matrix_market.write(temporary / f"{name}.mtx", value)
-            (temporary / RECORD_FILE).write_text(json.dumps(head | {"metadata": record}, indent=1))
+            record = head | {"metadata": json.loads(head["metadata"])}
+            (temporary / RECORD_FILE).write_text(json.dumps(record, indent=1))
 
 
 def save_system(system: DescriptorSystem, path: str | PathLike[str]) -> None:
@@ -127,13 +136,24 @@ def save_data(data: FrequencyData, path: str | PathLike[str]) -> None:
         save_variables(Path(path), "data", {"s": data.s, "H": data.H, **extras}, data.metadata)
 
 
-def csv_text(names: list[str], rows: np.ndarray, record: Mapping[str, Any]) -> str:
-    """Return a table with 17 digits, under comment lines that hold its record as JSON."""
-    record = {"format_version": FORMAT_VERSION, **record, "points": len(rows)}
-    record["metadata"] = _stamped(record.get("metadata", {}))
-    comments = [f"# {key}: {json.dumps(plain(value))}" for key, value in record.items()]
-    body = [",".join(f"{value:.16e}" for value in row) for row in rows.tolist()]
-    return "\n".join([*comments, ",".join(names), *body, ""])
+def save_response(response: TimeResponse, path: str | PathLike[str]) -> None:
+    """Write the times, the inputs, the outputs and any further columns."""
+    check_output(Path(path), "response")
+    if np.iscomplexobj(response.y):
+        raise InputError("The response is complex, and a table holds real numbers.")
+    _write_table(Path(path), {"t": response.t} | response.columns, {"metadata": response.metadata})
+
+
+def _write_table(path: Path, columns: dict[str, np.ndarray], record: Mapping[str, Any]) -> None:
+    """Write a table with 17 digits, under comment lines that hold its record as JSON."""
+    count = len(next(iter(columns.values())))
+    record = {"format_version": FORMAT_VERSION, **record, "points": count}
+    record["metadata"] = _stamped(record["metadata"])
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        file.writelines(f"# {key}: {json.dumps(plain(value))}\n" for key, value in record.items())
+        csv.writer(file, lineterminator="\n").writerow(map(printable, columns))
+        for row in zip(*columns.values(), strict=True):
+            file.write(",".join([f"{value:.16e}" for value in row]) + "\n")
 
 
 def _save_csv(data: FrequencyData, path: Path, extras: dict[str, np.ndarray]) -> None:
@@ -146,4 +166,4 @@ def _save_csv(data: FrequencyData, path: Path, extras: dict[str, np.ndarray]) ->
     rows = np.column_stack([data.omega, data.H.reshape(len(data), -1).view(float)])
     # By increasing omega, these still match after a spreadsheet has sorted the rows.
     ordered = {name: values[np.argsort(data.omega)] for name, values in extras.items()}
-    write_text(path, csv_text(names, rows, {"metadata": data.metadata, **ordered}))
+    _write_table(path, dict(zip(names, rows.T, strict=True)), {"metadata": data.metadata} | ordered)

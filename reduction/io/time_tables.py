@@ -1,0 +1,55 @@
+"""Recognising a time response in a table, by its header."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from reduction.errors import InputError
+from reduction.io.columns import classify
+from reduction.io.formats.table import Table, split
+from reduction.response import TimeResponse
+
+_TIME = re.compile(r"(?:t|time)\s*(?:[(\[/]\s*(\w*)\s*[)\]]?)?", re.IGNORECASE)
+_PORT = re.compile(r"([uy])[_ ]?(\d*)", re.IGNORECASE)
+
+
+def time_header(table: Table) -> list[str] | None:
+    """Return the names of the columns, if one is the time and none a frequency."""
+    for line in reversed(table.preamble):
+        names = split(line, table.delimiter)
+        if len(names) == table.width and any(map(_TIME.fullmatch, names)):
+            return None if any(classify(name).kind == "frequency" for name in names) else names
+    return None
+
+
+def response_from(tables: list[Table], names: list[str], record: dict[str, Any]) -> TimeResponse:
+    """Sort the columns into times, inputs, outputs and the rest."""
+    table, *others = tables
+    if others:
+        raise InputError(f"Text interrupts the numbers above line {others[0].lines[0]}. Remove it.")
+    columns: dict[str, np.ndarray] = {}
+    for k, name in enumerate(names):
+        if time := _TIME.fullmatch(name):
+            if (time[1] or "s").lower() not in ("s", "sec", "seconds"):
+                raise InputError(
+                    f"The column '{name}' is not in the system's own unit. Convert it."
+                )
+            name = "t"
+        elif port := _PORT.fullmatch(name):
+            name = f"{port[1].lower()}_{int(port[2] or 1)}"
+        if name in columns:
+            raise InputError(f"Two columns stand for '{name}'. Rename one.")
+        columns[name] = table.column(k)
+    t = columns.pop("t")
+    if len(back := np.flatnonzero(np.diff(t) < 0)):
+        raise InputError(f"The time goes back at line {table.lines[back[0] + 1]}. Sort the rows.")
+
+    def ports(letter: str) -> np.ndarray:
+        found: list[np.ndarray] = []
+        while (name := f"{letter}_{len(found) + 1}") in columns:
+            found.append(columns.pop(name))
+        return np.reshape(found, (len(found), len(t))).T
+
+    metadata = record["metadata"] if isinstance(record.get("metadata"), dict) else {}
+    return TimeResponse(t, ports("u"), ports("y"), extras=columns, metadata=metadata)
