@@ -21,7 +21,7 @@ import oseen_bench
 import reduction
 from common import row
 from reduction import FrequencyData
-from reduction.plots import finish, line_style, save_figure
+from reduction.plots.style import finish, line_style, save_figure
 
 Response = Callable[[np.ndarray], np.ndarray]
 

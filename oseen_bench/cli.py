@@ -88,7 +88,7 @@ def generate(
     vtk = fields or out.with_name(f"{out.stem}_steady.vtu")
     parallel.on_root(comm, lambda: check_target(vtk, FIELD_SUFFIXES))
     if plot is not None:
-        from reduction.plots import SUFFIXES, save_figure
+        from reduction.plots.style import SUFFIXES, save_figure
 
         parallel.on_root(comm, lambda: check_target(plot, SUFFIXES))
     gather = out.suffix.lower() != ".h5"

@@ -7,7 +7,7 @@ from matplotlib.ticker import NullFormatter
 from oseen_bench.plots import shade
 from oseen_bench.study.experiments import BAND, METHODS, Example
 from reduction import FrequencyData
-from reduction.plots import COLOURS, FREQUENCY_LABEL, finish, line_style
+from reduction.plots.style import COLOURS, FREQUENCY_LABEL, finish, line_style
 
 _WIDTH = 7.0
 

@@ -20,7 +20,7 @@ from reduction import FrequencyData, parallel, provenance
 from reduction.errors import check_choice
 from reduction.io.files import check_target, write_text
 from reduction.io.writing import plain
-from reduction.plots import save_figure
+from reduction.plots.style import save_figure
 from reduction.time_domain import cut_off_input
 
 # The tied end masses move by half the constraint's offset each, so H = -s/2 + O(1/s).

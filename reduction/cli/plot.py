@@ -38,12 +38,12 @@ def plot(
     as_json: AsJson = False,
 ) -> None:
     """Draw Bode, error and pole plots. Errors are against the first data file."""
-    from reduction import plots
     from reduction.io.files import check_target
     from reduction.io.loading import load_any
+    from reduction.plots.style import SUFFIXES, save_figure
 
     alone()
-    check_target(out, plots.SUFFIXES)
+    check_target(out, SUFFIXES)
     items, unique = {}, len({file.name for file in files}) == len(files)
     for file in files:
         item = load_any(
@@ -58,7 +58,5 @@ def plot(
             raise InputError(f"{file} is a full system. Plot the output of 'sample' or 'reduce'.")
         items[file.name if unique else str(file)] = item
     position = None if entry is None else (entry[0] - 1, entry[1] - 1)
-    plots.save_figure(
-        plots.plot(items, kind=kind, band=in_radians(band, unit), entry=position), out
-    )
+    save_figure(reduction.plot(items, kind=kind, band=in_radians(band, unit), entry=position), out)
     terminal.show({"curves": list(items), "out": out}, as_json)
