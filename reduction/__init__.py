@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from reduction.methods.loewner import loewner, loewner_quadruple
     from reduction.methods.poly_loewner import estimate_polynomial, poly_loewner
     from reduction.model import ReducedModel
-    from reduction.plots.frequency import plot
+    from reduction.plots import plot
     from reduction.reducer.driver import reduce
     from reduction.sampling.sweep import sample
     from reduction.system import DescriptorSystem
@@ -38,7 +38,7 @@ else:
             "methods.loewner": ("loewner", "loewner_quadruple"),
             "methods.poly_loewner": ("estimate_polynomial", "poly_loewner"),
             "model": ("ReducedModel",),
-            "plots.frequency": ("plot",),
+            "plots": ("plot",),
             "reducer.driver": ("reduce",),
             "sampling.sweep": ("sample",),
             "system": ("DescriptorSystem",),

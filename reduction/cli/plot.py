@@ -23,7 +23,9 @@ from reduction.terminal import AsJson
 
 
 def plot(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Data and models.")],
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="Data and models, or time responses.")
+    ],
     out: Annotated[Path, Option(help="The figure: .png, .pdf or .svg.")],
     kind: Annotated[str, Option(help="all, bode, error or poles.")] = "all",
     band: Band = None,
@@ -37,7 +39,7 @@ def plot(
     conjugate: Conjugate = False,
     as_json: AsJson = False,
 ) -> None:
-    """Draw Bode, error and pole plots. Errors are against the first data file."""
+    """Draw Bode, error and pole plots, or time responses. Errors are from the first table."""
     from reduction.io.files import check_target
     from reduction.io.loading import load_any
     from reduction.plots.style import SUFFIXES, save_figure

@@ -8,11 +8,9 @@ from matplotlib.figure import Figure
 
 from reduction import arrays
 from reduction.data import FrequencyData
-from reduction.errors import InputError, check_choice
+from reduction.errors import InputError
 from reduction.model import ReducedModel
 from reduction.plots.style import FREQUENCY_LABEL, finish, line_style
-
-KINDS = ("all", "bode", "error", "poles")
 
 Items = Mapping[str, FrequencyData | ReducedModel]
 
@@ -96,30 +94,10 @@ def _poles(axes: Any, items: Items) -> None:
     finish(axes, "real part of the pole", "imaginary part", list(models))
 
 
-def plot(
-    items: Items,
-    *,
-    kind: str = "all",
-    band: tuple[float, float] | None = None,
-    entry: tuple[int, int] | None = None,
+def frequency_figure(
+    items: Items, kind: str, band: tuple[float, float] | None, entry: tuple[int, int] | None
 ) -> Figure:
-    """Draw data and models, given by their labels, and return the matplotlib figure.
-
-    Parameters
-    ----------
-    kind
-        ``"bode"``, ``"error"``, ``"poles"``, or ``"all"`` of those that the items allow.
-        Errors are against the first data set.
-    band
-        The frequencies at which models are drawn. By default those of the data.
-    entry
-        The output and input to draw, counted from 0. By default the spectral norm.
-    """
-    check_choice("kind of plot", kind, KINDS)
-    if not items or (band is not None and not 0 < band[0] < band[1] < np.inf):
-        raise InputError("A plot needs data or a model, and a band with 0 < LO < HI.")
-    if entry and not all(0 <= entry[k] < item.shape[k] for item in items.values() for k in (0, 1)):
-        raise InputError("The entry to plot lies outside H.")
+    """Draw those of the Bode, error and pole plots that `kind` asks for and the items allow."""
     items = {k: _positive(v) if isinstance(v, FrequencyData) else v for k, v in items.items()}
     omega = _grid(items, band)
     curves = _error_curves(items, omega) if kind in ("all", "error") else {}
