@@ -19,6 +19,7 @@ from oseen_bench.flow.eigenvalues import Spectrum, find_spectrum, flow_scales
 from oseen_bench.flow.linearize import polynomial_part, split_blocks
 from oseen_bench.flow.newton import solve_steady
 from oseen_bench.flow.problem import discretise
+from oseen_bench.flow.quadratic import quadratic_term
 from oseen_bench.flow.space import Space
 from oseen_bench.flow.steady import SteadyState, body_forces, levelled
 from oseen_bench.mesh.build import build_mesh
@@ -133,11 +134,20 @@ class Benchmark:
         """Return the `count` rightmost eigenvalues, one of each conjugate pair; collective."""
         return self.spectrum(count, comm=comm).values[:count]
 
-    def save(self, path: str | PathLike[str], *, form: str = "resolved") -> None:
+    def quadratic(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the indices (i, j, k) and the values of N in E x' = A x + N(x, x) + B u.
+
+        That is the standard form, and exact for any deviation x from the steady flow.
+        """
+        return quadratic_term(self.mesh, self.blocks)
+
+    def save(
+        self, path: str | PathLike[str], *, form: str = "resolved", quadratic: bool = False
+    ) -> None:
         """Write the matrices as ``.mat``, ``.npz``, ``.h5`` or, with no suffix, Matrix Market."""
         from oseen_bench.export import save_matrices
 
-        save_matrices(self, path, form)
+        save_matrices(self, path, form, quadratic)
 
     def save_fields(self, path: str | PathLike[str], spectrum: Spectrum | None = None) -> None:
         """Write the steady flow, and any modes, as a ``.vtu`` or ``.vtk`` file for ParaView."""
@@ -169,6 +179,7 @@ def generate(
     gather: bool = True,
     comm: Any = None,
     report: Callable[[str], None] = lambda stage: None,
+    check: Callable[[Case, Mesh], None] = lambda case, mesh: None,
 ) -> Benchmark:
     """Mesh a case, find its steady flow and linearise about it.
 
@@ -191,6 +202,8 @@ def generate(
         collective.
     report
         Called with the name of each stage.
+    check
+        Called with the case and its mesh, which it may refuse before the flow is solved for.
     """
     comm = parallel.world(comm)
     with parallel.together(comm):
@@ -202,6 +215,8 @@ def generate(
         stack.require_dolfinx()
     report("Mesh")
     grid = parallel.on_root(comm, lambda: build_mesh(flow, remesh=remesh))
+    with parallel.together(comm):
+        check(flow, grid)
     with parallel.abort_if_alone(comm), parallel.one_thread():
         return linearise(flow, grid, u, max_iterations, comm, report, gather)
 

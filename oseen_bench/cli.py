@@ -40,6 +40,9 @@ def generate(
         bool, Option("--remesh", help="Run gmsh even where a frozen mesh fits.")
     ] = False,
     form: Annotated[str, Option(help="resolved (B1, B2) or standard (B).")] = "resolved",
+    quadratic: Annotated[
+        bool, Option("--quadratic", help="Add the exact nonlinear term N; needs --form standard.")
+    ] = False,
     fields: Annotated[
         Path | None, Option(help="The steady flow for ParaView. Default: OUT_steady.vtu.")
     ] = None,
@@ -57,13 +60,13 @@ def generate(
     as_json: AsJson = False,
 ) -> None:
     """Build a benchmark system and export its matrices. Runs under mpirun."""
-    from oseen_bench.export import FIELD_SUFFIXES, summary
+    from oseen_bench.export import FIELD_SUFFIXES, check_form, check_quadratic, summary
     from reduction.io.files import check_target
     from reduction.io.writing import check_output
     from reduction.summaries import summary as system_summary
 
     comm = parallel.world()
-    check_choice("form", form, ("resolved", "standard"))
+    check_form(form, quadratic and case != "msd")
     parallel.on_root(comm, lambda: check_output(out, "system"))
     if case == "msd":
         _refuse(
@@ -75,6 +78,7 @@ def generate(
             fields=fields,
             plot=plot,
             remesh=remesh or None,
+            quadratic=quadratic or None,
             eigenvalues=eigenvalues or None,
         )
         chain = oseen_bench.mass_spring_chain(
@@ -102,15 +106,16 @@ def generate(
         max_iterations=max_iterations,
         gather=gather,
         report=terminal.say,
+        check=lambda flow, grid: check_quadratic(out, flow, grid) if quadratic else None,
     )
     spectrum = bench.spectrum(report=terminal.say) if eigenvalues else None
     result = summary(bench, spectrum) | {"form": form, "out": out, "fields": vtk}
     parallel.on_root(comm, lambda: bench.save_fields(vtk, spectrum))
     if gather:
-        parallel.on_root(comm, lambda: bench.save(out, form=form))
+        parallel.on_root(comm, lambda: bench.save(out, form=form, quadratic=quadratic))
     else:
         with parallel.abort_if_alone(comm):
-            bench.save(out, form=form)
+            bench.save(out, form=form, quadratic=quadratic)
     if plot is not None:
         parallel.on_root(comm, lambda: save_figure(bench.plot(spectrum), plot))
         result["plot"] = plot

@@ -8,12 +8,18 @@ import numpy as np
 
 from oseen_bench import stack
 from oseen_bench.benchmark import Benchmark
+from oseen_bench.case.values import Case
 from oseen_bench.flow.eigenvalues import Spectrum
-from reduction.errors import check_choice
-from reduction.io.files import check_target, replacing
+from oseen_bench.flow.quadratic import ENTRY_BYTES, REMEDY, expected_entries
+from oseen_bench.mesh.tagged import Mesh
+from reduction import limits, parallel
+from reduction.errors import InputError, check_choice
+from reduction.io.files import check_room, check_target, replacing
 from reduction.io.writing import save_variables
 
 FIELD_SUFFIXES = (".vtu", ".vtk")
+# A variable of a .mat file holds 2 GiB, and a Matrix Market file has about 25 bytes a number.
+_MOST_ENTRIES = {".mat": 2**31 // 24, "": limits.TEXT_BYTES // 25}
 
 
 def summary(bench: Benchmark, spectrum: Spectrum | None = None) -> dict[str, Any]:
@@ -53,9 +59,29 @@ def summary(bench: Benchmark, spectrum: Spectrum | None = None) -> dict[str, Any
     }
 
 
-def save_matrices(bench: Benchmark, path: str | PathLike[str], form: str) -> None:
-    """Write the `resolved` or the `standard` form."""
+def check_form(form: str, quadratic: bool) -> None:
+    """Refuse an unknown form, and the quadratic term of one that has none."""
     check_choice("form", form, ("resolved", "standard"))
+    if quadratic and form != "standard":
+        raise InputError(
+            "The quadratic term needs the control dofs in the state. Add --form standard."
+        )
+
+
+def check_quadratic(path: Path, case: Case, mesh: Mesh) -> None:
+    """Refuse a quadratic term that the memory, the file's format or the disk could not hold."""
+    entries = expected_entries(mesh, sum(sensor.group == "Cf" for sensor in case.sensors))
+    what = f"The quadratic term, with up to {entries:,} entries,"
+    if entries > (most := _MOST_ENTRIES.get(path.suffix.lower(), limits.DIMENSION)):
+        remedy = "Use .h5." if entries <= limits.DIMENSION else REMEDY
+        raise InputError(f"{what} is beyond the limit of {most:,} for this format. {remedy}")
+    limits.check_memory(2.0 * ENTRY_BYTES * entries, what, REMEDY)
+    check_room(path, ENTRY_BYTES * entries, what, REMEDY)
+
+
+def save_matrices(bench: Benchmark, path: str | PathLike[str], form: str, quadratic: bool) -> None:
+    """Write the `resolved` or the `standard` form, the latter with or without N."""
+    check_form(form, quadratic)
     blocks = bench.blocks
     if form == "standard":
         variables = blocks.standard() | {"P0": bench.polynomial[0], "P1": bench.polynomial[1]}
@@ -67,6 +93,13 @@ def save_matrices(bench: Benchmark, path: str | PathLike[str], form: str) -> Non
             variables[f"P0{ending}"], variables[f"P1{ending}"] = bench.polynomial[:, rows]
         if not variables["Dv"].any():
             del variables["Dv"]
+    if quadratic:
+        with parallel.together(blocks.comm):
+            # The other ranks write nothing, and need only the names.
+            variables["N_index"] = variables["N_value"] = None
+            if blocks.comm.rank == 0:
+                check_quadratic(Path(path), bench.case, bench.mesh)
+                variables["N_index"], variables["N_value"] = bench.quadratic()
     if len(bench.mesh.regions["slip"]):
         variables["velocity_basis"] = blocks.basis
     variables["np"], variables["nv"] = blocks.J.shape

@@ -57,6 +57,7 @@ class NavierStokes:
             comm=self._matrix.getComm(),
         )
         self._restricted: Any = None
+        self._restricted_mass: Any = None
 
     def _set(self, w: np.ndarray, nu: float) -> None:
         self._w.x.array[:] = w[self._space.local]
@@ -82,8 +83,8 @@ class NavierStokes:
         self._set(w, nu)
         return self._space.assemble(self._residual)
 
-    def factor(self, w: np.ndarray, nu: float) -> None:
-        """Factorise the Jacobian at w, on the free unknowns."""
+    def factor(self, w: np.ndarray, nu: float, shift: float = 0.0) -> None:
+        """Factorise the Jacobian at w plus `shift` times the mass matrix, on the free unknowns."""
         self._set(w, nu)
         self._assemble(self._jacobian)
         if self._restricted is None:
@@ -91,6 +92,11 @@ class NavierStokes:
             self._factors = Factorization(self._restricted)
         else:
             self._matrix.ptap(self._restriction, self._restricted)
+        if shift:
+            if self._restricted_mass is None:
+                self._assemble(self._mass)
+                self._restricted_mass = self._first_restriction()
+            self._restricted.axpy(shift, self._restricted_mass, self._petsc.Mat.Structure.SUBSET)
         self._factors.factor()
 
     def _first_restriction(self) -> Any:
@@ -129,5 +135,7 @@ class NavierStokes:
     def close(self) -> None:
         """Free the PETSc objects; collective."""
         self._free_factors()
+        if self._restricted_mass is not None:
+            self._restricted_mass.destroy()
         self._restriction.destroy()
         self._matrix.destroy()

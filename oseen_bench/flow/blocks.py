@@ -22,7 +22,8 @@ class OseenBlocks:
                               y = on_v v + on_p p + on_gamma v_gamma + on_rate v_gamma' + on_u u
 
     `rows` says which outputs belong to ``"Cp"``, ``"Cv"`` and ``"Cf"``. The columns of `basis`
-    are the nodal velocities that the entries of v stand for.
+    are the nodal velocities that the entries of v stand for, and `gamma` lists those of v_gamma.
+    The rows of `tests` are the outputs' test functions in the momentum equation.
 
     On several ranks `comm`, each of the six sparse blocks is the sum of the ranks' terms. The
     methods are then collective, and their sparse results spread by rows.
@@ -43,6 +44,8 @@ class OseenBlocks:
     on_u: np.ndarray
     rows: dict[str, list[int]]
     basis: Sparse
+    gamma: np.ndarray
+    tests: np.ndarray
     comm: Any = field(default_factory=parallel.Serial)
 
     def summed(self, name: str) -> Sparse:
@@ -87,6 +90,33 @@ class OseenBlocks:
         return np.flatnonzero(self.on_rate.any(axis=1))
 
     @property
+    def forces(self) -> np.ndarray:
+        """The outputs that are forces. In the standard form each has a z, which N may add to."""
+        return np.flatnonzero(self.tests.any(axis=1))
+
+    @property
+    def to_nodes(self) -> Sparse:
+        """The matrix from the standard form's state to the velocities of all nodes."""
+        n_nodal = self.basis.shape[0]
+        moved = sp.eye_array(n_nodal, format="csr")[:, self.gamma]
+        none = [sp.csr_array((n_nodal, n)) for n in (self.J.shape[0], len(self.forces))]
+        return sp.hstack([self.basis, none[0], moved, none[1]], format="csr")
+
+    @property
+    def from_nodes(self) -> Sparse:
+        """The matrix from the momentum equations of all nodes to the standard form's rows."""
+        none = sp.csr_array((self.J.shape[0] + len(self.gamma), self.basis.shape[0]))
+        return sp.vstack([self.basis.T, none, sp.csr_array(self.tests[self.forces])], format="csr")
+
+    def state(self, w: np.ndarray, u: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Return the standard form's state, from the nodal one with its input and its outputs."""
+        velocity, pressure = np.split(w, [self.basis.shape[0]])
+        v, v_gamma, n_p = self.basis.T @ velocity, velocity[self.gamma], self.J.shape[0]
+        p = pressure[:n_p] - pressure[n_p:].sum()
+        z = y - self.on_v @ v - self.on_p @ p - self.on_gamma @ v_gamma - self.on_u @ u
+        return np.concatenate([v, p, v_gamma, z[self.forces]])
+
+    @property
     def feedthrough(self) -> np.ndarray:
         """The outputs' terms in u, once v_gamma is substituted."""
         return self.on_gamma @ self.b_gamma + self.on_u
@@ -102,14 +132,14 @@ class OseenBlocks:
         ]
         return self._assembled(E, A)
 
-    def _on_z(self) -> np.ndarray:
-        return np.eye(len(self.on_u))[:, self.accelerated]
+    def _on_z(self, outputs: np.ndarray) -> np.ndarray:
+        return np.eye(len(self.on_u))[:, outputs]
 
     def resolved(self) -> dict[str, Any]:
         """Return E, A, B1, B2, Cp, Cv, Dv, Cf and Df for the state (v, p, z)."""
         (E, A), b = self.pencil(len(self.accelerated)), self.b_gamma
         rates, continuity = self.on_rate[self.accelerated] @ b, self.times(self.J_gamma, b)
-        C, D = np.hstack([self.on_v, self.on_p, self._on_z()]), self.feedthrough
+        C, D = np.hstack([self.on_v, self.on_p, self._on_z(self.accelerated)]), self.feedthrough
         return {
             "E": E,
             "A": A,
@@ -123,12 +153,12 @@ class OseenBlocks:
 
     def standard(self) -> dict[str, Any]:
         """Return E, A, B, C and D for the state (v, p, v_gamma, z), with all outputs."""
-        n_p, (n_gamma, m), n_z = self.J.shape[0], self.b_gamma.shape, len(self.accelerated)
+        n_p, (n_gamma, m), n_z = self.J.shape[0], self.b_gamma.shape, len(self.forces)
         E = [
             [self.M, None, self.M_gamma, None],
             [None, sp.csr_array((n_p, n_p)), None, None],
             [None, None, sp.csr_array((n_gamma, n_gamma)), None],
-            [None, None, self._once(self.on_rate[self.accelerated]), sp.csr_array((n_z, n_z))],
+            [None, None, self._once(self.on_rate[self.forces]), sp.csr_array((n_z, n_z))],
         ]
         A = [
             [self.A, self.J.T, self.A_gamma, None],
@@ -139,6 +169,6 @@ class OseenBlocks:
         return {
             **dict(zip("EA", self._assembled(E, A), strict=True)),
             "B": np.vstack([self.F, np.zeros((n_p, m)), self.b_gamma, np.zeros((n_z, m))]),
-            "C": np.hstack([self.on_v, self.on_p, self.on_gamma, self._on_z()]),
+            "C": np.hstack([self.on_v, self.on_p, self.on_gamma, self._on_z(self.forces)]),
             "D": self.on_u,
         }

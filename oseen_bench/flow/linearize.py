@@ -54,6 +54,8 @@ def split_blocks(
         on_u=-tests @ problem.loads[:n_v] + 0.0,
         rows=rows,
         basis=V,
+        gamma=gamma,
+        tests=tests,
         comm=comm,
     )
 

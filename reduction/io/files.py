@@ -95,6 +95,16 @@ def check_target(path: Path, suffixes: Sequence[str]) -> None:
         raise InputError(f"{path}: Cannot write in {parent}. Choose another place.")
 
 
+def check_room(path: Path, size: float, what: str, remedy: str) -> None:
+    """Refuse an output of `size` bytes where its disk has fewer."""
+    parent = next(folder for folder in path.absolute().parents if folder.exists())
+    if size > (free := shutil.disk_usage(parent).free):
+        raise InputError(
+            f"{what} needs about {size / 2**30:.3g} GiB on the disk, and {parent} has "
+            f"{free / 2**30:.3g} GiB free. {remedy}"
+        )
+
+
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary name; what is written there takes the place of `path` if all goes well."""
