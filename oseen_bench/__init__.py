@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from oseen_bench.case.files import load_case
     from oseen_bench.cases import Body, Box, Case, Channel, Control, Moving, Sensor
     from oseen_bench.mass_spring import mass_spring_chain
+    from oseen_bench.simulation import BlowUpError, FlowResponse, simulate
 else:
     __getattr__ = lazy.attributes(
         __name__,
@@ -18,22 +19,26 @@ else:
             "case.files": ("load_case",),
             "cases": ("Body", "Box", "Case", "Channel", "Control", "Moving", "Sensor"),
             "mass_spring": ("mass_spring_chain",),
+            "simulation": ("BlowUpError", "FlowResponse", "simulate"),
         },
     )
 
 __version__ = VERSION
 __all__ = [
     "Benchmark",
+    "BlowUpError",
     "Body",
     "Box",
     "Case",
     "Channel",
     "Control",
+    "FlowResponse",
     "Moving",
     "Sensor",
     "generate",
     "load_case",
     "mass_spring_chain",
+    "simulate",
 ]
 
 

@@ -207,8 +207,7 @@ def generate(
     """
     comm = parallel.world(comm)
     with parallel.together(comm):
-        flow = _with_overrides(case, resolution, reynolds, mesh)
-        flow = flow if facets is None else replace(flow, facets=Path(facets))
+        flow = with_overrides(case, resolution, reynolds, mesh, facets)
         u = np.zeros(len(flow.controls)) if steady_input is None else np.ravel(steady_input)
         if u.shape != (len(flow.controls),) or not np.isfinite(u).all():
             raise InputError(f"steady_input needs {len(flow.controls)} finite values.")
@@ -221,19 +220,22 @@ def generate(
         return linearise(flow, grid, u, max_iterations, comm, report, gather)
 
 
-def _with_overrides(
+def with_overrides(
     case: Case | str | PathLike[str],
     resolution: str | None,
     reynolds: float | None,
     mesh: str | PathLike[str] | None,
+    facets: str | PathLike[str] | None,
 ) -> Case:
+    """Return a case with the changes that `generate` takes."""
     if not isinstance(case, Case):
         case = load_case(case, mesh=mesh)
     elif mesh is not None:
         raise InputError("With a Case, give the mesh file as its 'geometry'.")
     if resolution is not None:
         case = replace(case, resolution=resolution, size=None)
-    return case if reynolds is None else replace(case, reynolds=reynolds)
+    case = case if reynolds is None else replace(case, reynolds=reynolds)
+    return case if facets is None else replace(case, facets=Path(facets))
 
 
 def linearise(

@@ -8,12 +8,20 @@ from typer import Argument, Option
 
 import oseen_bench
 from reduction import parallel, terminal
+from reduction.cli.options import Interpolation, Variables, check_distinct, chosen
 from reduction.errors import InputError, check_choice
 from reduction.terminal import AsJson
 
 app = terminal.application(
     "oseen-bench", "Generate flow benchmarks with non-proper transfer functions."
 )
+
+Resolution = Annotated[str | None, Option(help="coarse, paper or fine.")]
+Reynolds = Annotated[float | None, Option("--re", help="The Reynolds number; it changes nu.")]
+MeshFile = Annotated[Path | None, Option(help="Your own .geo, .msh or other 2D or 3D mesh.")]
+FacetFile = Annotated[
+    Path | None, Option(help="The mesh's boundary tags, if they have a file of their own.")
+]
 
 
 @app.command()
@@ -28,14 +36,10 @@ def generate(
             "a case file, or msd."
         ),
     ] = "paper",
-    resolution: Annotated[str | None, Option(help="coarse, paper or fine.")] = None,
-    reynolds: Annotated[
-        float | None, Option("--re", help="The Reynolds number; it changes nu.")
-    ] = None,
-    mesh: Annotated[Path | None, Option(help="Your own .geo, .msh or other 2D or 3D mesh.")] = None,
-    facets: Annotated[
-        Path | None, Option(help="The mesh's boundary tags, if they have a file of their own.")
-    ] = None,
+    resolution: Resolution = None,
+    reynolds: Reynolds = None,
+    mesh: MeshFile = None,
+    facets: FacetFile = None,
     remesh: Annotated[
         bool, Option("--remesh", help="Run gmsh even where a frozen mesh fits.")
     ] = False,
@@ -126,6 +130,84 @@ def _refuse(owner: str, **options: Any) -> None:
     for name, value in options.items():
         if value is not None:
             raise InputError(f"--{name} applies only to {owner}. Drop it.")
+
+
+@app.command()
+def simulate(
+    out: Annotated[Path, Option(help="The response: .csv.")],
+    case: Annotated[str, Argument(help="A preset or a case file, as for generate.")] = "paper",
+    end: Annotated[float | None, Option(help="The last time. Default: that of --input.")] = None,
+    step: Annotated[
+        float | None, Option(help="The length of all steps. Default: they follow the flow.")
+    ] = None,
+    start: Annotated[
+        str, Option("--from", help="steady, rest, or a file of snapshots for its last.")
+    ] = "steady",
+    signal: Annotated[
+        Path | None, Option("--input", help="Columns t, u_1, ... Default: zero.")
+    ] = None,
+    interpolation: Interpolation = "auto",
+    controller: Annotated[
+        Path | None, Option(help="A proper system K: u = K(s) y + the input.")
+    ] = None,
+    var: Variables = None,
+    snapshots: Annotated[
+        Path | None, Option(help="The states: .h5, with an .xdmf for ParaView.")
+    ] = None,
+    every: Annotated[float | None, Option(help="The time between snapshots.")] = None,
+    resolution: Resolution = None,
+    reynolds: Reynolds = None,
+    mesh: MeshFile = None,
+    facets: FacetFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Integrate the nonlinear flow. Runs under mpirun; after a kill, the same command goes on."""
+    from reduction.io.files import naming
+    from reduction.io.loading import load_system_or_model
+    from reduction.io.measurements import read_signal
+    from reduction.summaries import summary
+
+    terminal.keep_freed_memory()
+    u = system = None
+    with parallel.together(parallel.world()):
+        check_distinct(out, signal)
+        if signal is not None:
+            with naming(signal):
+                u = read_signal(signal)
+        if controller is None:
+            _refuse("--controller", var=var)
+        else:
+            check_distinct(snapshots or out, controller)
+            system = load_system_or_model(controller, None, chosen(var))
+    with terminal.progress_bar("Stepping") as progress:
+        response = oseen_bench.simulate(
+            case,
+            end,
+            u,
+            step=step,
+            start=start,
+            controller=system,
+            interpolation=interpolation,
+            snapshots=snapshots,
+            every=every,
+            out=out,
+            resolution=resolution,
+            reynolds=reynolds,
+            mesh=mesh,
+            facets=facets,
+            report=terminal.say,
+            progress=progress,
+        )
+    result = {
+        "case": response.metadata["case"]["name"],
+        "end": response.t[-1],
+        **{key: response.metadata[key] for key in ("step", "steps", "factorisations")},
+        "peaks": summary(response)["peaks"],
+        "out": out,
+    }
+    if snapshots is not None:
+        result |= {"snapshots": snapshots, "series": snapshots.with_suffix(".xdmf")}
+    terminal.show(result, as_json)
 
 
 @app.command()

@@ -103,6 +103,12 @@ class FlowSite:
     def outflow(self, velocity: np.ndarray) -> float:
         return float(self._fluxes.ravel() @ self.constraints.nodal(velocity))
 
+    def through_boundary(self, velocities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each node's outflow for columns of velocities, and that of their whole speed."""
+        nodal = velocities.reshape(*self._fluxes.shape, -1)
+        most = np.linalg.norm(self._fluxes, axis=1)[:, None] * np.linalg.norm(nodal, axis=1)
+        return np.einsum("ns,nsk->nk", self._fluxes, nodal), most
+
     def nodal(self, velocity: np.ndarray, what: str) -> np.ndarray:
         """Return a boundary velocity as velocity unknowns; without an outlet, of no net flux."""
         values = self.constraints.nodal(velocity).reshape(self.mesh.points.shape)

@@ -37,6 +37,9 @@ Stable = Annotated[
         help="Forbid unstable poles, or keep all. Default: keep those that are needed.",
     ),
 ]
+Interpolation = Annotated[
+    str, Option(help="Of the input: linear, or auto, which follows smooth samples by curves.")
+]
 RanksPerSolve = Annotated[int, Option(help="Ranks that share one matrix and its factors.")]
 
 

@@ -8,7 +8,14 @@ from typer import Option
 
 import reduction
 from reduction import parallel, terminal
-from reduction.cli.options import Observe, SystemFile, Variables, check_output, chosen
+from reduction.cli.options import (
+    Interpolation,
+    Observe,
+    SystemFile,
+    Variables,
+    check_output,
+    chosen,
+)
 from reduction.errors import InputError
 from reduction.terminal import AsJson
 
@@ -26,9 +33,7 @@ def simulate(
     end: Annotated[float, Option(help="The last time, without --input.")] = 4.0,
     steps: Annotated[int, Option(min=2, help="Time steps, without --input.")] = 400,
     tol: Annotated[float, Option(help="The error, relative to each output's peak.")] = 1e-6,
-    interpolation: Annotated[
-        str, Option(help="Of the input: linear, or auto, which follows smooth samples by curves.")
-    ] = "auto",
+    interpolation: Interpolation = "auto",
     observe: Observe = None,
     var: Variables = None,
     as_json: AsJson = False,

@@ -1,0 +1,216 @@
+"""Controllers in the loop. Each step solves for the flow and the controller together."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.linalg as la
+
+from reduction import arrays, parallel
+from reduction.errors import InputError, SolverError
+from reduction.model import ReducedModel
+from reduction.solvers.mumps import SingularMatrixError
+from reduction.solvers.pencil import ScipySolver
+from reduction.solvers.scaling import rates
+from reduction.system import DescriptorSystem
+
+# Circles on which K(s) is expanded, in units of its fastest rate, and the points on each.
+_RADII, _POINTS = (1e2, 1e5, 1e8), 16
+# Relative sizes below which a term of that expansion, and a loop's determining value, are zero.
+_NO_TERM, _SINGULAR = 1e-10, 1e-8
+# A function's loop counts as solved at the first relative residual. Below the second, its effect on
+# the readings within one step is too weak to matter.
+_SOLVED, _WEAK = 1e-12, 1e-2
+_IMPROPER = (
+    "The controller is not proper: it grows with the frequency, and so would differentiate y. "
+    "Give it a roll-off, such as s / (1 + s / 1000) in place of s."
+)
+
+
+class Feedback:
+    """The open loop, and what a closed one has to offer.
+
+    Attributes
+    ----------
+    size : int
+        The number of the controller's states.
+    passing : ndarray, (m, m)
+        What becomes, in u', of a jump in the slope of the given input.
+    """
+
+    size, closed = 0, False
+
+    def __init__(self, inputs: int) -> None:
+        self.passing = np.eye(inputs)
+
+    def fingerprint(self) -> str:
+        """Return a hash that changes with the controller."""
+        return ""
+
+    def fastest_growth(self, polynomial: np.ndarray) -> float:
+        """Return the rate of an instability through the plant's P0 + s P1; refuse a bad loop."""
+        return 0.0
+
+    def prepare(self, shift: float, plant: np.ndarray) -> None:
+        """Get ready for steps in which y changes with u by `plant`, (p, m)."""
+
+    def close(
+        self, t: float, y: np.ndarray, u: np.ndarray, past: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the change of the guessed output u, which gave y, and the controller's state.
+
+        That state x has the derivative `past` + shift x.
+        """
+        raise NotImplementedError
+
+
+class SystemFeedback(Feedback):
+    """u = K(s) y, by the same formula as the flow."""
+
+    closed = True
+
+    def __init__(self, controller: DescriptorSystem | ReducedModel, shape: tuple[int, int]) -> None:
+        p, m = shape
+        if controller.shape != (m, p):
+            raise InputError(
+                f"Shapes disagree: the flow has {p} sensor(s) and {m} control(s), so the "
+                f"controller needs {p} input(s) and {m} output(s), but it has "
+                f"{controller.shape[1]} and {controller.shape[0]}. Give it a zero column for "
+                "each sensor that it does not use, and a zero row for each such control."
+            )
+        if isinstance(controller, ReducedModel):
+            if len(controller.polynomial) > 1:
+                raise InputError(_IMPROPER)
+            controller = controller.to_system()
+        if not controller.is_real:
+            raise InputError("The controller is complex, and the flow's inputs are real.")
+        self._system = controller.to_standard()
+        self._solver = ScipySolver(self._system.E, self._system.A)
+        self.size, self._at_infinity = self._system.n_states, self._expansion()
+
+    def _value(self, s: complex) -> tuple[np.ndarray, np.ndarray]:
+        """Return (sE - A)^-1 B and K(s)."""
+        self._solver.factor(s)
+        states = self._solver.solve(self._system.B.T).T
+        return states, self._system.C @ states + self._system.D
+
+    def _expansion(self) -> np.ndarray:
+        """Return K0 and K1 of K = K0 + K1 / s + ..., by Cauchy's formula round all poles."""
+        turns = np.exp(2j * np.pi * (np.arange(_POINTS) + 0.5) / _POINTS)
+        for radius in rates(self._system)[1] * np.array(_RADII):
+            try:
+                values = np.array([self._value(radius * turn)[1] for turn in turns])
+            except SingularMatrixError:
+                raise InputError("The controller's sE - A is singular. Check E and A.") from None
+            terms = np.tensordot(turns ** np.arange(-3, 2)[:, None], values, 1).real / _POINTS
+            terms[np.abs(terms) <= _NO_TERM * np.abs(values).max(axis=(0, 2))[:, None]] = 0
+            if not terms[:3].any():
+                return np.array([terms[3], radius * terms[4]])
+        raise InputError(_IMPROPER)
+
+    def fingerprint(self) -> str:
+        return self._system.fingerprint()
+
+    def fastest_growth(self, polynomial: np.ndarray) -> float:
+        # At large s, I - K H = constant - s linear.
+        (K0, K1), (P0, P1) = self._at_infinity, polynomial
+        constant, linear = np.eye(len(K0)) - K0 @ P0 - K1 @ P1, K0 @ P1
+        left, values, right = la.svd(linear)
+        rank = int((values > _NO_TERM * la.norm(np.abs(K0) @ np.abs(P1))).sum())
+        turned, size = left.T @ constant @ right.T, la.norm(abs(K0) @ abs(P0) + abs(K1) @ abs(P1))
+        algebraic = turned[rank:, rank:]
+        if (np.linalg.svdvals(algebraic) < _SINGULAR * (1 + size)).any():
+            raise InputError(
+                "The algebraic loop cannot be solved: I - K(s) H(s) is singular at infinite "
+                "frequency, so u is not determined. Change the controller's gain there."
+            )
+        coupling = turned[:rank, rank:] @ np.linalg.solve(algebraic, turned[rank:, :rank])
+        poles = np.linalg.eigvals((turned[:rank, :rank] - coupling) / values[:rank, None])
+        return float(poles.real.max(initial=0))
+
+    def prepare(self, shift: float, plant: np.ndarray) -> None:
+        try:
+            self._states, self._gain = (part.real for part in self._value(shift))
+            self.passing = np.linalg.inv(np.eye(plant.shape[1]) - self._gain @ plant)
+        except (SingularMatrixError, np.linalg.LinAlgError):
+            raise SolverError(
+                f"The loop has an unstable pole at the method's shift {shift:g}. Change --step."
+            ) from None
+        self._plant = plant
+
+    def close(
+        self, t: float, y: np.ndarray, u: np.ndarray, past: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        alone = self._solver.solve(-(self._system.E @ past)[None])[0].real
+        change = self.passing @ (self._system.C @ alone + self._gain @ y - u)
+        return change, alone + self._states @ (y + self._plant @ change)
+
+
+class FunctionFeedback(Feedback):
+    """u = f(t, y). Rank 0 alone calls the function, so that all ranks get the same noise."""
+
+    closed = True
+
+    def __init__(self, function: Callable[..., Any], shape: tuple[int, int], comm: Any) -> None:
+        self._function, self._inputs, self._comm, self._peak = function, shape[1], comm, 0.0
+        self.passing = np.zeros((self._inputs, self._inputs))
+
+    def fingerprint(self) -> str:
+        raise InputError(
+            "A checkpoint cannot tell whether a function has changed. Drop 'out' and save the "
+            "result instead, or give the controller as a system."
+        )
+
+    def prepare(self, shift: float, plant: np.ndarray) -> None:
+        self._plant = plant
+
+    def _call(self, t: float, y: np.ndarray) -> np.ndarray:
+        u = arrays.dense(f"The controller's value at t = {t:g}", self._function(t, y)).ravel()
+        if len(u) != self._inputs or np.iscomplexobj(u):
+            raise InputError(
+                f"Shapes disagree: the flow has {self._inputs} control(s), and the controller "
+                f"must return as many real numbers, but it gave {u}."
+            )
+        return u
+
+    def _solve(self, t: float, y: np.ndarray, u: np.ndarray) -> np.ndarray:
+        from scipy.optimize import root
+
+        def defect(change: np.ndarray) -> np.ndarray:
+            return self._call(t, y + self._plant @ change) - u - change
+
+        first = defect(0 * u)
+        size, self._peak = np.abs([u, first]).max(), max(self._peak, np.abs(y).max())
+        if np.abs(defect(first)).max() <= _SOLVED * size:
+            return first
+        # Differences are taken relative to the unknown, which must therefore not be near zero.
+        found = root(lambda z: defect(size * (z - 1)) / size, np.ones(len(u)), tol=_SOLVED)
+        if np.abs(found.fun).max() <= _SINGULAR:
+            return size * (found.x - 1)
+        # A switch or noise leaves no exact solution, and needs none if the readings barely feel it.
+        if np.abs(self._plant @ first).max() <= _WEAK * self._peak or not self._peak:
+            return first
+        raise InputError(
+            f"The algebraic loop u = f(t, y) cannot be solved at t = {t:g}: the sensors feel u "
+            "within the step, and no u fits. Make the function smooth, or lower its gain."
+        )
+
+    def close(
+        self, t: float, y: np.ndarray, u: np.ndarray, past: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return parallel.on_root(self._comm, lambda: self._solve(t, y, u)), past
+
+
+def as_feedback(controller: Any, shape: tuple[int, int], comm: Any) -> Feedback:
+    """Check a controller against the flow's numbers of outputs and inputs."""
+    if controller is None:
+        return Feedback(shape[1])
+    if isinstance(controller, DescriptorSystem | ReducedModel):
+        return SystemFeedback(controller, shape)
+    # Other libraries' systems can be called too, but with a frequency.
+    if not callable(controller) or hasattr(controller, "dt"):
+        raise InputError(
+            "The controller must be a file, a function of t and y, a ReducedModel or a "
+            "DescriptorSystem(A=, B=, C=, D=)."
+        )
+    return FunctionFeedback(controller, shape, comm)

@@ -1,0 +1,116 @@
+"""Snapshots of a flow: an HDF5 file of states and fields, and an XDMF index of it for ParaView."""
+
+import xml.etree.ElementTree as ET
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from oseen_bench.benchmark import Benchmark
+from oseen_bench.mesh.tagged import Mesh
+from reduction.errors import InputError
+from reduction.io.containers import check_version
+from reduction.io.files import check_readable, check_target, naming, parsing, replacing
+from reduction.io.formats.matlab_hdf5 import own_member, read_array
+from reduction.io.writing import heading
+
+_TOPOLOGIES = {2: "Triangle_6", 3: "Tetrahedron_10"}
+
+
+def index_of(path: Path) -> Path:
+    """Return the file that ParaView opens."""
+    return path.with_suffix(".xdmf")
+
+
+def check_snapshots(path: Path) -> None:
+    """Refuse a place where the two files cannot go."""
+    check_target(path, (".h5",))
+    check_target(index_of(path), (".xdmf",))
+    if ":" in path.name or path.name != path.name.strip() or not path.name.isprintable():
+        raise InputError(f"{path}: XDMF cannot refer to a name with a colon or an outer space.")
+
+
+def bytes_each(mesh: Mesh) -> int:
+    """Return what a snapshot takes at most: in the journal, as a state, and as fields."""
+    return 8 * (2 * (mesh.points.size + mesh.n_corners) + 4 * len(mesh.points))
+
+
+def save_snapshots(
+    path: Path,
+    bench: Benchmark,
+    records: Iterable[list[np.ndarray]],
+    count: int,
+    metadata: Mapping[str, Any],
+) -> None:
+    """Write records of t, u, u', y and the nodal deviation, one at a time."""
+    mesh, blocks, (p, m) = bench.mesh, bench.blocks, bench.polynomial.shape[1:]
+    widths = {"t": (), "u": (m,), "du": (m,), "y": (p,), "x": (blocks.to_nodes.shape[1],)}
+    in_space, sizes = (
+        ((0, 0), (0, 3 - mesh.dim)),
+        dict(zip(("np", "nv"), blocks.J.shape, strict=True)),
+    )
+    with (
+        replacing(index_of(path)) as index,
+        replacing(path) as temporary,
+        h5py.File(temporary, "w") as file,
+    ):
+        file.update(heading("snapshots", metadata, [*widths, *sizes]) | sizes)
+        file["mesh/points"], file["mesh/cells"] = np.pad(mesh.points, in_space), mesh.cells
+        tables = [
+            file.create_dataset(name, (count, *width), float) for name, width in widths.items()
+        ]
+        for k, (t, u, du, y, w) in enumerate(records):
+            for table, row in zip(tables, (t, u, du, y, blocks.state(w, u, y)), strict=True):
+                table[k] = row
+            velocity, pressure = np.split(w, [mesh.points.size])
+            velocity = bench.steady.velocity + velocity.reshape(mesh.points.shape)
+            file[f"velocity/{k}"] = np.pad(velocity, in_space)
+            file[f"pressure/{k}"] = mesh.prolongation @ (bench.steady.pressure + pressure)
+        _write_index(index, path.name, file, mesh.dim)
+
+
+def _write_index(path: Path, name: str, file: Any, dim: int) -> None:
+    def add(parent: ET.Element, tag: str, dataset: str, **attributes: str) -> None:
+        shape, kind = file[dataset].shape, file[dataset].dtype
+        ET.SubElement(
+            ET.SubElement(parent, tag, attributes),
+            "DataItem",
+            Dimensions=" ".join(map(str, shape)),
+            DataType="Float" if kind.kind == "f" else "Int",
+            Precision=str(kind.itemsize),
+            Format="HDF",
+        ).text = f"{name}:/{dataset}"
+
+    cells = {"TopologyType": _TOPOLOGIES[dim], "NumberOfElements": str(len(file["mesh/cells"]))}
+    with path.open("w", encoding="utf-8") as index:
+        index.write('<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0"><Domain>\n')
+        index.write('<Grid Name="flow" GridType="Collection" CollectionType="Temporal">\n')
+        for k, t in enumerate(file["t"][:].tolist()):
+            grid = ET.Element("Grid", Name="flow", GridType="Uniform")
+            ET.SubElement(grid, "Time", Value=repr(t))
+            add(grid, "Topology", "mesh/cells", **cells)
+            add(grid, "Geometry", "mesh/points", GeometryType="XYZ")
+            for field, kind in (("velocity", "Vector"), ("pressure", "Scalar")):
+                add(
+                    grid, "Attribute", f"{field}/{k}", Name=field, AttributeType=kind, Center="Node"
+                )
+            index.write(ET.tostring(grid, encoding="unicode") + "\n")
+        index.write("</Grid>\n</Domain></Xdmf>\n")
+
+
+def last_velocity(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Return the nodes of a file of snapshots and the last velocity at them, both (nodes, 3)."""
+    with naming(path), parsing("a file of snapshots"):
+        check_readable(path, limit=2**62)
+        with h5py.File(path, "r") as file:
+            if own_member(file, "velocity") is None or own_member(file, "mesh") is None:
+                raise InputError("This is not a file that --snapshots wrote.")
+            check_version(read_array(own_member(file, "format_version"), "format_version"))
+            fields = own_member(file, "velocity")
+            points, last = (
+                own_member(file["mesh"], "points"),
+                own_member(fields, str(len(fields) - 1)),
+            )
+            return read_array(points, "points"), read_array(last, "velocity")
