@@ -65,3 +65,42 @@ def response(bench, s, **options):
     """Return H with all outputs, by direct solves."""
     groups = [name for name, rows in bench.metadata["output_rows"].items() if rows]
     return reduction.sample(bench.system(*groups, **options), s, method="direct").H
+
+
+# Two discs in a channel whose roof is tilted, and whose floor has three parts.
+GEOMETRY = """
+SetFactory("OpenCASCADE");
+X[] = {0, 1, 2, 4, 4, 0}; Y[] = {0, 0, 0, 0, 2.4, 2};
+For k In {1:6}
+  Point(k) = {X[k - 1], Y[k - 1], 0};
+EndFor
+For k In {1:6}
+  Line(k) = {k, k % 6 + 1}; Physical Curve(k) = {k};
+EndFor
+Circle(7) = {1.2, 1, 0, 0.3}; Circle(8) = {2.4, 1.3, 0, 0.2};
+Curve Loop(1) = {1:6}; Curve Loop(2) = {7}; Curve Loop(3) = {8}; Plane Surface(1) = {1, 2, 3};
+Physical Curve("big") = {7}; Physical Curve("small") = {8}; Physical Surface(1) = {1};
+Mesh.MeshSizeMax = 0.4; Mesh.MinimumCirclePoints = 16;
+"""
+ANYWHERE = [
+    Control("turn", "rotation", body="small", amplitude=0.7),
+    Control("shake", "velocity", boundary="big", direction=(0.6, 0.8)),
+    Control("belt", "velocity", boundary=2, direction=(1, 0)),
+    Control("pump", "slot", "antisymmetric", angle=70, width=100, body="big"),
+    Control("push", "force", centre=(1.7, 1.1), radius=0.25, direction=(0.3, -1)),
+]
+WITH_NET_FLUX = [
+    Control("inflow", "inflow"),
+    Control("jet", "slot", "uniform", angle=200, width=90, body="small"),
+    Control("vent", "slot", boundary=box(2, 0, 4, 0)),
+]
+SENSORS = [
+    Sensor("drag", "force", body="big"),
+    Sensor("mean_p", "pressure", (3, 1), (0.5, 0.3)),
+    Sensor("mean_v", "velocity", (1.5, 0.15), (0.6, 0.3)),
+    Sensor("lift", "force", body="small", direction=(0, 1)),
+    Sensor("point_p", "pressure", point=(0.9, 1)),
+    Sensor("point_v", "velocity", point=(1.8, 0.9), direction=(0, 1)),
+    Sensor("shear", "shear", boundary=(2, 3)),
+    Sensor("skin", "shear", boundary="big", direction=(1, 1)),
+]
