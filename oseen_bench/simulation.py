@@ -28,7 +28,6 @@ from reduction.errors import InputError, SolverError, check_choice, suggestion
 from reduction.io.files import check_room, naming
 from reduction.io.loading import load_system_or_model
 from reduction.io.writing import check_output, plain
-from reduction.provenance import VERSION
 from reduction.response import TimeResponse
 
 FilePath = str | PathLike[str]
@@ -195,7 +194,7 @@ def _check_outputs(table: Path | None, states: Path | None, inputs: list[Any]) -
 def _identity(bench: Benchmark, start: Any, settings: list[Any]) -> str:
     """Return a hash of all that decides a run, and that is the same on any number of ranks."""
     steady = f"{np.abs(bench.steady.velocity).sum():.7e}"
-    digest = hashlib.sha256(json.dumps(plain([VERSION, bench.metadata, steady, settings])).encode())
+    digest = hashlib.sha256(json.dumps(plain([bench.metadata, steady, settings])).encode())
     digest.update(np.ascontiguousarray(checked_start(start, bench.mesh)).tobytes())
     return digest.hexdigest()
 
@@ -234,7 +233,7 @@ def _record(
     """March from the last checkpoint, or else from the start, and keep what comes."""
     if saved := parallel.on_root(comm, lambda: journal.restore()):
         march.restore(saved)
-        report(f"Resuming at t = {march.moment.t:g}, from {journal and journal.folder}")
+        report(f"Going on from a checkpoint, at t = {march.moment.t:g}")
     for moment in march:
         with parallel.together(comm):
             if journal is not None:

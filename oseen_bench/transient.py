@@ -12,6 +12,7 @@ import numpy as np
 from oseen_bench.benchmark import Benchmark
 from oseen_bench.flow.problem import Problem, discretise
 from oseen_bench.flow.space import Space
+from oseen_bench.flow.steady import levelled
 from oseen_bench.flow.stepping.dynamics import Dynamics
 from oseen_bench.flow.stepping.feedback import Feedback
 from oseen_bench.flow.stepping.inputs import Input
@@ -88,6 +89,7 @@ class Transient:
     """
 
     bench: Benchmark
+    problem: Problem
     march: March
     schedule: Schedule
     extras: dict[str, float]
@@ -118,7 +120,7 @@ class Transient:
         """Split a snapshot into t, u, u', y and the nodal deviation."""
         p, m = self.bench.polynomial.shape[1:]
         t, u, du, y, _, w = np.split(record, np.cumsum([1, m, m, p, len(self.extras)]))
-        return [t[0], u, du, y, w]
+        return [t[0], u, du, y, levelled(self.problem, w)]
 
     @property
     def velocity(self) -> np.ndarray:
@@ -208,7 +210,7 @@ def transient(
     bench: Benchmark, start: Any, schedule: Schedule, given: Input, feedback: Feedback, comm: Any
 ) -> Iterator[Transient]:
     """Yield a run at its start; collective."""
-    fast_pole = feedback.fastest_growth(bench.polynomial)
+    fast_pole = feedback.connect(bench.polynomial, 1 / schedule.longest)
     problem = discretise(bench.case, Space(bench.mesh, comm), bench.reference_length)
     velocity, first = bench.steady.velocity.ravel(), checked_start(start, bench.mesh)
     steady = np.concatenate([velocity, bench.steady.pressure])
@@ -232,6 +234,6 @@ def transient(
         length=bench.reference_length,
     )
     steady_values = {name: value for name, (value, _, _) in extras.items()}
-    yield Transient(bench, march, schedule, steady_values, feedback.closed, fast_pole)
+    yield Transient(bench, problem, march, schedule, steady_values, feedback.closed, fast_pole)
     # Not on failure: freeing is collective, and other ranks may never come.
     dynamics.close()

@@ -104,3 +104,14 @@ SENSORS = [
     Sensor("shear", "shear", boundary=(2, 3)),
     Sensor("skin", "shear", boundary="big", direction=(1, 1)),
 ]
+
+
+def quadratic(variables, x):
+    """Return N(x, x) from the variables of a file."""
+    i, j, k = variables["N_index"].astype(int).T
+    return np.bincount(i, variables["N_value"].ravel() * x[j] * x[k], len(x))
+
+
+def misfit(values, truth):
+    """Return the worst column's error over its peak."""
+    return (np.abs(values - truth).max(axis=0) / np.abs(truth).max(axis=0)).max()

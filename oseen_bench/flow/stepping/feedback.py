@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.linalg as la
 
 from reduction import arrays, parallel
 from reduction.errors import InputError, SolverError
@@ -17,10 +16,11 @@ from reduction.system import DescriptorSystem
 # Circles on which K(s) is expanded, in units of its fastest rate, and the points on each.
 _RADII, _POINTS = (1e2, 1e5, 1e8), 16
 # Relative sizes below which a term of that expansion, and a loop's determining value, are zero.
-_NO_TERM, _SINGULAR = 1e-10, 1e-8
-# A function's loop counts as solved at the first relative residual. Below the second, its effect on
-# the readings within one step is too weak to matter.
-_SOLVED, _WEAK = 1e-12, 1e-2
+_NO_TERM, _SINGULAR = 1e-10, 1e-7
+# A function's loop counts as solved at this relative residual.
+_SOLVED = 1e-12
+# It is refused after so many steps in a row without a solution, and with a gain above this one.
+_UNSOLVED, _STRONG = 4, 0.1
 _IMPROPER = (
     "The controller is not proper: it grows with the frequency, and so would differentiate y. "
     "Give it a roll-off, such as s / (1 + s / 1000) in place of s."
@@ -47,8 +47,12 @@ class Feedback:
         """Return a hash that changes with the controller."""
         return ""
 
-    def fastest_growth(self, polynomial: np.ndarray) -> float:
-        """Return the rate of an instability through the plant's P0 + s P1; refuse a bad loop."""
+    def connect(self, polynomial: np.ndarray, rate: float) -> float:
+        """Take note of the plant's P0 and P1, and refuse a loop that they make singular.
+
+        `rate` is about that of the steps. Return the rate of the fastest instability that the
+        two terms cause, or 0.
+        """
         return 0.0
 
     def prepare(self, shift: float, plant: np.ndarray) -> None:
@@ -111,21 +115,19 @@ class SystemFeedback(Feedback):
     def fingerprint(self) -> str:
         return self._system.fingerprint()
 
-    def fastest_growth(self, polynomial: np.ndarray) -> float:
-        # At large s, I - K H = constant - s linear.
+    def connect(self, polynomial: np.ndarray, rate: float) -> float:
+        # At large s, I - K H = constant - s linear. Its eigenvalues do not depend on the units.
         (K0, K1), (P0, P1) = self._at_infinity, polynomial
         constant, linear = np.eye(len(K0)) - K0 @ P0 - K1 @ P1, K0 @ P1
-        left, values, right = la.svd(linear)
-        rank = int((values > _NO_TERM * la.norm(np.abs(K0) @ np.abs(P1))).sum())
-        turned, size = left.T @ constant @ right.T, la.norm(abs(K0) @ abs(P0) + abs(K1) @ abs(P1))
-        algebraic = turned[rank:, rank:]
-        if (np.linalg.svdvals(algebraic) < _SINGULAR * (1 + size)).any():
+        s = rate * (1 + 1j)
+        if np.abs(np.linalg.eigvals(constant - s * linear)).min() < _SINGULAR:
             raise InputError(
                 "The algebraic loop cannot be solved: I - K(s) H(s) is singular at infinite "
                 "frequency, so u is not determined. Change the controller's gain there."
             )
-        coupling = turned[:rank, rank:] @ np.linalg.solve(algebraic, turned[rank:, :rank])
-        poles = np.linalg.eigvals((turned[:rank, :rank] - coupling) / values[:rank, None])
+        inverse = np.linalg.solve(constant - s * linear, linear)
+        values = np.linalg.eigvals(inverse)
+        poles = s + 1 / values[np.abs(values) > _SINGULAR * np.abs(inverse).max()]
         return float(poles.real.max(initial=0))
 
     def prepare(self, shift: float, plant: np.ndarray) -> None:
@@ -152,7 +154,7 @@ class FunctionFeedback(Feedback):
     closed = True
 
     def __init__(self, function: Callable[..., Any], shape: tuple[int, int], comm: Any) -> None:
-        self._function, self._inputs, self._comm, self._peak = function, shape[1], comm, 0.0
+        self._function, self._inputs, self._comm, self._unsolved = function, shape[1], comm, 0
         self.passing = np.zeros((self._inputs, self._inputs))
 
     def fingerprint(self) -> str:
@@ -161,8 +163,12 @@ class FunctionFeedback(Feedback):
             "result instead, or give the controller as a system."
         )
 
+    def connect(self, polynomial: np.ndarray, rate: float) -> float:
+        self._polynomial = polynomial
+        return 0.0
+
     def prepare(self, shift: float, plant: np.ndarray) -> None:
-        self._plant = plant
+        self._plant, self._instant = plant, self._polynomial[0] + shift * self._polynomial[1]
 
     def _call(self, t: float, y: np.ndarray) -> np.ndarray:
         u = arrays.dense(f"The controller's value at t = {t:g}", self._function(t, y)).ravel()
@@ -176,24 +182,27 @@ class FunctionFeedback(Feedback):
     def _solve(self, t: float, y: np.ndarray, u: np.ndarray) -> np.ndarray:
         from scipy.optimize import root
 
-        def defect(change: np.ndarray) -> np.ndarray:
-            return self._call(t, y + self._plant @ change) - u - change
+        def defect(change: np.ndarray, plant: np.ndarray = self._plant) -> np.ndarray:
+            return self._call(t, y + plant @ change) - u - change
 
-        first = defect(0 * u)
-        size, self._peak = np.abs([u, first]).max(), max(self._peak, np.abs(y).max())
-        if np.abs(defect(first)).max() <= _SOLVED * size:
+        first, unsolved, self._unsolved = defect(0 * u), self._unsolved, 0
+        size = np.abs([u, first]).max()
+        # With noise, a second call differs from the first, and there is nothing to solve.
+        if np.abs(defect(first)).max() <= _SOLVED * size or (defect(0 * u) != first).any():
             return first
         # Differences are taken relative to the unknown, which must therefore not be near zero.
         found = root(lambda z: defect(size * (z - 1)) / size, np.ones(len(u)), tol=_SOLVED)
         if np.abs(found.fun).max() <= _SINGULAR:
             return size * (found.x - 1)
-        # A switch or noise leaves no exact solution, and needs none if the readings barely feel it.
-        if np.abs(self._plant @ first).max() <= _WEAK * self._peak or not self._peak:
-            return first
-        raise InputError(
-            f"The algebraic loop u = f(t, y) cannot be solved at t = {t:g}: the sensors feel u "
-            "within the step, and no u fits. Make the function smooth, or lower its gain."
-        )
+        # A switch has no solution either. It may chatter, unless it feels its own output at once.
+        if np.abs(defect(first, self._instant)).max() > _STRONG * size:
+            self._unsolved = unsolved + 1
+        if self._unsolved >= _UNSOLVED:
+            raise InputError(
+                f"The algebraic loop u = f(t, y) cannot be solved at t = {t:g}: the sensors feel "
+                "u at once, and no u fits. Make the function smooth, or lower its gain."
+            )
+        return first
 
     def close(
         self, t: float, y: np.ndarray, u: np.ndarray, past: np.ndarray

@@ -62,6 +62,11 @@ class Schedule:
         total = round((end - start) / interval * stride * 2**20) / 2**20
         return cls(start, end, interval / stride, total, stride, step is not None)
 
+    @property
+    def longest(self) -> float:
+        """The longest step, whatever the flow does."""
+        return self.unit * (1 if self.fixed else min(1, self.total / _FEWEST))
+
     def time(self, position: float) -> float:
         """Return the time of a position."""
         return self.end if position == self.total else self.start + position * self.unit
@@ -107,8 +112,7 @@ class Pacer:
         return 1 / (self._stability.implicit(self._steady + velocity) or math.ulp(1))
 
     def _longest_part(self, velocity: np.ndarray) -> float:
-        schedule = self._schedule
-        return min(1, schedule.total / _FEWEST, self.longest(velocity) / schedule.unit)
+        return min(self._schedule.longest, self.longest(velocity)) / self._schedule.unit
 
     def begin(self, velocity: np.ndarray) -> Pace:
         """Return the pace at the start."""

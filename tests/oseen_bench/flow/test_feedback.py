@@ -1,0 +1,163 @@
+"""Closed loops, against the same loop written as one descriptor system."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import signal
+
+import oseen_bench
+import reduction
+from flows import case, misfit, rectangle
+from oseen_bench import Control, Sensor, simulate
+from reduction import DescriptorSystem, InputError, ReducedModel, ReductionWarning
+from support import Rational
+
+T = np.linspace(0, 1, 201)
+
+
+@pytest.fixture(scope="module")
+def channel(tmp_path_factory):
+    """The first input moves fluid and the first output is a pressure, so H has an s-term."""
+    flow = case(
+        rectangle(tmp_path_factory.mktemp("loop") / "mesh.vtu", nx=4, ny=3),
+        [
+            Control("u", "inflow"),
+            Control("f", "force", centre=(1, 0.4), radius=0.3, direction=(1, 1)),
+        ],
+        [
+            Sensor("v", "velocity", point=(1.3, 0.3)),
+            Sensor("p", "pressure", point=(0.5, 0.5)),
+            Sensor("shear", "shear", boundary=3),
+        ],
+        boundaries={"inlet": 1, "outlet": 2, "walls": (3, 4)},
+    )
+    return oseen_bench.generate(flow)
+
+
+def gain(D):
+    D = np.array(D, float)
+    return ReducedModel(reduction.realization.empty(*D.shape), D[None])
+
+
+def closed_loop(bench, controller, t, given):
+    """Return u and y of the linearised loop, whose state is (x, the controller's, u, y)."""
+    P, K = bench.system("Cp,Cv,Cf").to_standard(), controller.to_standard()
+    (p, m), n = P.shape, P.n_states + K.n_states
+    blocks = [
+        [P.A, None, P.B, None],
+        [None, K.A, None, K.B],
+        [None, K.C, -np.eye(m), K.D],
+        [P.C, None, P.D, -np.eye(p)],
+    ]
+    loop = DescriptorSystem(
+        E=sp.block_diag([P.E, K.E, np.zeros((m + p, m + p))]),
+        A=sp.block_array(blocks),
+        B=np.eye(n + m + p, m, -n),
+        C=np.eye(m + p, n + m + p, n),
+    )
+    return reduction.simulate(loop, t, given).y
+
+
+def small(t):
+    return 1e-7 * np.column_stack([np.sin(3 * t) ** 3, t**3])
+
+
+def assert_follows_the_linear_loop(bench, controller, given, late=0, tol=1e-3):
+    response = simulate(bench, u=(T, given), controller=controller, step=T[1])
+    system = controller.to_system() if isinstance(controller, ReducedModel) else controller
+    truth = closed_loop(bench, system, T, given)
+    assert misfit(np.hstack([response.u, response.y])[late:], truth[late:]) < tol
+    assert misfit(response.u, given) > 0.01
+    return response
+
+
+@settings(max_examples=5)
+@given(seed=st.integers(0, 99), kind=st.sampled_from(["plain", "descriptor", "derivative"]))
+def test_any_proper_system_closes_the_loop(channel, seed, kind):
+    K = Rational(seed, order=3, shape=(2, 3), degree=0)
+    D = 0.2 * K.P[0] * [[-1, -1, -1], [1, 1, 1]]
+    if kind == "plain":
+        controller = DescriptorSystem(A=K.A, B=K.B, C=0.05 * K.C)
+    elif kind == "derivative":
+        controller = DescriptorSystem(A=K.A, B=K.B, B2=np.linalg.pinv(0.05 * K.C) @ D, C=0.05 * K.C)
+    else:
+        controller = DescriptorSystem(
+            E=np.diag([1, 1, 1, 0, 0]),
+            A=sp.block_diag([K.A, -1e3 * sp.eye_array(2)]),
+            B=np.vstack([K.B, 1e3 * D]),
+            C=np.hstack([0.05 * K.C, np.eye(2)]),
+        )
+    assert_follows_the_linear_loop(channel, controller, small(T))
+
+
+def test_a_jump_of_the_input_reaches_the_controller_as_an_impulse(channel):
+    integrator = DescriptorSystem(A=[[0.0]], B=[[1.0, 0, 0]], C=[[-0.5], [1]])
+    assert_follows_the_linear_loop(channel, integrator, 1e-7 + 0 * small(T), late=20, tol=3e-3)
+
+
+def test_a_function_gives_what_its_system_gives(channel, tmp_path):
+    D = np.array([[-0.3, -0.5, 0], [0.2, 0, 1]])
+    system = assert_follows_the_linear_loop(channel, gain(D), small(T))
+    function = simulate(channel, u=(T, small(T)), controller=lambda t, y: D @ y, step=T[1])
+    assert misfit(function.u, system.u) < 1e-8
+    assert misfit((function.u - small(T))[1:], function.y[1:] @ D.T) < 1e-8
+
+    gain(D).save(tmp_path / "gain.mat")
+    chosen = simulate(channel, u=(T, small(T)), controller=tmp_path / "gain.mat")
+    assert chosen.y[-1] == pytest.approx(system.y[-1], rel=1e-3)
+
+
+def test_a_function_may_act_alone_switch_and_be_noisy(channel):
+    alone = simulate(channel, 1, controller=lambda t, y: 1e6 * small(np.array([t])))
+    truth = simulate(channel, u=(T, 1e6 * small(T)))
+    assert alone.y[-1] == pytest.approx(truth.y[-1], rel=1e-3)
+
+    noise, times = np.random.default_rng(0), []
+
+    def relay(t, y):
+        times.append(t)
+        return 0, -np.sign(y[1] - 0.02 + 1e-5 * noise.normal())
+
+    held = simulate(channel, 1, controller=relay, step=0.005)
+    assert held.y[100:, 1] == pytest.approx(0.02, abs=0.005)
+    assert times == sorted(times)
+
+
+def test_a_loop_without_a_solution_is_refused(channel):
+    P0, P1 = channel.polynomial
+    through_p0 = gain([[0, 0, 0], [1 / P0[0, 1], 0, 0]])
+    through_p1 = DescriptorSystem(A=[[-2.0]], B=[[1.0, 0, 0]], C=[[1 / P1[0, 0]], [0]])
+    for controller in (through_p0, through_p1, lambda t, y: (0, -np.sign(y[0] / P0[0, 1]))):
+        with pytest.raises(InputError, match="algebraic loop"):
+            simulate(channel, u=(T, small(T)), controller=controller, step=1e-3)
+
+
+def test_an_unstable_loop_is_never_passed_off_as_stable(channel):
+    with pytest.raises(oseen_bench.BlowUpError, match="controller makes the loop unstable"):
+        simulate(channel, 20, (T, small(T)), controller=gain([[0.02, 0, 0], [0, 0, 0]]))
+    with pytest.warns(ReductionWarning, match="unstable pole near s = 6"):
+        simulate(channel, u=(T, small(T)), controller=gain([[1e-6, 0, 0], [0, 0, 0]]), step=0.01)
+
+
+ONES = {"B": np.ones((2, 3)), "C": np.ones((2, 2))}
+
+
+@pytest.mark.parametrize(
+    ("controller", "cause"),
+    [
+        (gain(np.ones((3, 2))), r"needs 3 input\(s\) and 2 output"),
+        (ReducedModel(reduction.realization.empty(2, 3), np.ones((2, 2, 3))), "not proper"),
+        (DescriptorSystem(E=1e-4 * np.eye(2, k=1), A=np.eye(2), **ONES), "not proper"),
+        (DescriptorSystem(E=np.zeros((2, 2)), A=np.eye(2), B2=ONES["B"], **ONES), "not proper"),
+        (DescriptorSystem(E=np.zeros((2, 2)), A=np.ones((2, 2)), **ONES), "singular"),
+        (DescriptorSystem(A=1j * np.eye(2), **ONES), "complex"),
+        (signal.StateSpace(-np.eye(2), *ONES.values(), np.zeros((2, 3))), "must be a file"),
+        (lambda t, y: y, "Shapes disagree"),
+        (lambda t, y: [np.nan, 0], "finite|NaN"),
+    ],
+)
+def test_bad_controllers_are_refused(channel, controller, cause):
+    with pytest.raises(InputError, match=cause):
+        simulate(channel, 1, controller=controller)
