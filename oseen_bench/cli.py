@@ -19,6 +19,7 @@ app = terminal.application(
 Resolution = Annotated[str | None, Option(help="coarse, paper or fine.")]
 Reynolds = Annotated[float | None, Option("--re", help="The Reynolds number; it changes nu.")]
 MeshFile = Annotated[Path | None, Option(help="Your own .geo, .msh or other 2D or 3D mesh.")]
+MaxIterations = Annotated[int, Option(min=1, help="The limit on Newton steps in all.")]
 FacetFile = Annotated[
     Path | None, Option(help="The mesh's boundary tags, if they have a file of their own.")
 ]
@@ -56,7 +57,7 @@ def generate(
     plot: Annotated[
         Path | None, Option(help="Draw the flow, controls and sensors: .png, .pdf or .svg.")
     ] = None,
-    max_iterations: Annotated[int, Option(min=1, help="The limit on Newton steps in all.")] = 200,
+    max_iterations: MaxIterations = 200,
     masses: Annotated[int | None, Option(help="msd: the number of masses. Default: 600.")] = None,
     output: Annotated[
         str | None, Option(help="msd: strictly-proper, constant, linear (default) or quadratic.")
@@ -159,6 +160,7 @@ def simulate(
     reynolds: Reynolds = None,
     mesh: MeshFile = None,
     facets: FacetFile = None,
+    max_iterations: MaxIterations = 200,
     as_json: AsJson = False,
 ) -> None:
     """Integrate the nonlinear flow. Runs under mpirun; after a kill, the same command goes on."""
@@ -195,6 +197,7 @@ def simulate(
             reynolds=reynolds,
             mesh=mesh,
             facets=facets,
+            max_iterations=max_iterations,
             report=terminal.say,
             progress=progress,
         )

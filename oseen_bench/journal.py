@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from reduction.errors import InputError, warn
-from reduction.io.files import naming, replacing
+from reduction.io.files import replacing
 from reduction.io.formats import npz
 
 _STATE, _SPOOLS, _VERSION = "state.npz", ("rows", "snapshots"), 1
@@ -105,7 +105,7 @@ class Journal:
             state = npz.read(path)
         except InputError:
             state = {}
-        if state.pop("identity", None) != self._identity or state.pop("version") != _VERSION:
+        if state.pop("identity", "") != self._identity or state.pop("version") != _VERSION:
             warn(f"{self.folder} is of another run, or is damaged; starting afresh.")
             return None
         if (state["counts"] > [len(self.rows), len(self.snapshots)]).any():
@@ -134,7 +134,8 @@ class Journal:
         self.rows.close()
         self.snapshots.close()
         if finished or not (self.folder / _STATE).exists():
-            with naming(self.folder):
+            # On one rank this must not fail, and what it leaves behind does no harm.
+            with contextlib.suppress(OSError):
                 # The state goes first, so that it never counts records that are gone.
                 (self.folder / _STATE).unlink(missing_ok=True)
                 for file in filter(_ours, list(self.folder.iterdir())):

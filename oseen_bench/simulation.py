@@ -71,6 +71,7 @@ def simulate(
     reynolds: float | None = None,
     mesh: FilePath | None = None,
     facets: FilePath | None = None,
+    max_iterations: int = 200,
     comm: Any = None,
     report: Callable[[str], None] = lambda stage: None,
     progress: Callable[[int, int], None] = lambda done, total: None,
@@ -82,7 +83,7 @@ def simulate(
     Parameters
     ----------
     case
-        A `Benchmark`, or what `generate` takes, with `resolution`, `reynolds`, `mesh`, `facets`.
+        A `Benchmark`, or what `generate` takes, with its options from `resolution` on.
     u
         A function of t, or a pair of times (N,) and values (N, m), joined as `interpolation` says
         in `reduction.simulate`. The run then starts at the first time, and by default ends at the
@@ -98,7 +99,8 @@ def simulate(
     snapshots, every
         An ``.h5`` file for the states, and the time between them. An ``.xdmf`` file goes beside it.
     out
-        A ``.csv`` file for the response. With it, a killed run goes on from a checkpoint.
+        A ``.csv`` file for the response. With it, a killed run goes on from a checkpoint, unless
+        the controller is a function.
 
     Raises
     ------
@@ -120,12 +122,6 @@ def simulate(
         if isinstance(controller, str | PathLike):
             controller = load_system_or_model(Path(controller), None, {})
         feedback = as_feedback(controller, (len(flow.sensors), len(flow.controls)), comm)
-        settings = [
-            vars(schedule),
-            states is None,
-            given.fingerprint(),
-            table and feedback.fingerprint(),
-        ]
         first = _start(start)
 
     def check(flow: Case, grid: Mesh) -> None:
@@ -139,8 +135,12 @@ def simulate(
         with parallel.together(comm):
             check(flow, (bench := case).mesh)
     else:
-        bench = generate(flow, gather=False, comm=comm, report=report, check=check)
-    identity = None if table is None else _identity(bench, first, settings)
+        bench = generate(
+            flow, max_iterations=max_iterations, gather=False, comm=comm, report=report, check=check
+        )
+    identity, loop = None, feedback.fingerprint()
+    if table is not None and loop is not None:
+        identity = _identity(bench, first, [vars(schedule), every, given.fingerprint(), loop])
     with (
         parallel.abort_if_alone(comm),
         parallel.one_thread(),
@@ -150,7 +150,7 @@ def simulate(
         _record(run.march, journal, states is not None, comm, report, progress)
         response = parallel.on_root(comm, lambda: _finish(run, journal, table, states))
     if run.march.blown:
-        raise BlowUpError(run.blow_up(kept=table), response, run.safe_step())
+        raise BlowUpError(run.blow_up(table, response.t[-1]), response, run.safe_step())
     run.warn_of_doubts()
     return response
 

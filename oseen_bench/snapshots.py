@@ -3,7 +3,7 @@
 import xml.etree.ElementTree as ET
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -17,6 +17,13 @@ from reduction.io.formats.matlab_hdf5 import own_member, read_array
 from reduction.io.writing import heading
 
 _TOPOLOGIES = {2: "Triangle_6", 3: "Tetrahedron_10"}
+
+
+class Field(NamedTuple):
+    """Nodes and the velocities at them, both (nodes, 3)."""
+
+    points: np.ndarray
+    velocity: np.ndarray
 
 
 def index_of(path: Path) -> Path:
@@ -100,8 +107,8 @@ def _write_index(path: Path, name: str, file: Any, dim: int) -> None:
         index.write("</Grid>\n</Domain></Xdmf>\n")
 
 
-def last_velocity(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """Return the nodes of a file of snapshots and the last velocity at them, both (nodes, 3)."""
+def last_velocity(path: Path) -> Field:
+    """Return the last velocity in a file of snapshots."""
     with naming(path), parsing("a file of snapshots"):
         check_readable(path, limit=2**62)
         with h5py.File(path, "r") as file:
@@ -113,4 +120,4 @@ def last_velocity(path: Path) -> tuple[np.ndarray, np.ndarray]:
                 own_member(file["mesh"], "points"),
                 own_member(fields, str(len(fields) - 1)),
             )
-            return read_array(points, "points"), read_array(last, "velocity")
+            return Field(*(read_array(item, item.name).reshape(-1, 3) for item in (points, last)))

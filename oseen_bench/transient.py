@@ -22,20 +22,23 @@ from oseen_bench.flow.stepping.stability import Stability
 from oseen_bench.mesh.raw import SAME_POINT
 from oseen_bench.mesh.tagged import Mesh
 from oseen_bench.references import probe_row
+from oseen_bench.snapshots import Field
 from reduction import arrays
 from reduction.errors import InputError, warn
 
 # A boundary whose normal velocity is below this part of its speed lets no fluid through.
 _TIGHT = 0.01
-# A run is in doubt if this part of its steps is, or if its step is this many times the flow's own.
-_DOUBTFUL, _COARSE = 0.1, 4
+# A run is in doubt if this part of its steps is, or more in a row than a corner in u makes.
+_DOUBTFUL, _STREAK = 0.1, 16
+# It is so too if its step is this many times the flow's own.
+_COARSE = 4
 
 
 def checked_start(start: Any, mesh: Mesh) -> str | np.ndarray:
     """Return a named start as it is, and a velocity, given with or without its nodes, flat."""
     if isinstance(start, str):
         return start
-    if isinstance(start, tuple):
+    if isinstance(start, Field):
         points, start = (array[:, : mesh.dim] for array in start)
         slack = SAME_POINT * np.ptp(mesh.points)
         if points.shape != mesh.points.shape or not np.abs(points - mesh.points).max() <= slack:
@@ -146,7 +149,7 @@ class Transient:
         """Return a round step that is stable."""
         return _rounded_down(self.march.safe_step())
 
-    def blow_up(self, kept: Path | None) -> str:
+    def blow_up(self, kept: Path | None, until: float) -> str:
         """Say when the run blew up, what is left of it, and what to do."""
         remedy = (
             f"Use --step {self.safe_step():g}, or leave the step out."
@@ -156,7 +159,7 @@ class Transient:
         )
         return (
             f"The flow blew up at t = {self.march.moment.t:.6g}; {kept or 'the response'} holds it "
-            f"up to t = {self.march.tally.sound:.6g}. {remedy}"
+            f"up to t = {until:.6g}. {remedy}"
             + " If the controller makes the loop unstable, no step or mesh helps."
             * self.closed
         )
@@ -167,18 +170,15 @@ class Transient:
         if not tally.peak:
             warn("Nothing disturbed the flow, so it stayed steady, stable or not. Give an --input.")
         causes = {
-            "the flow changes too much within a step": tally.rough > _DOUBTFUL * tally.steps,
+            "the flow changes too much within a step": tally.rough > _DOUBTFUL * tally.steps
+            or tally.longest_streak > _STREAK,
             "the input changes within a step more than its ends show": tally.hidden > 0,
-            "they would damp an instability of the flow": tally.longest > _COARSE * march.own_step,
+            "they would damp an instability of the flow": self.schedule.fixed
+            and tally.longest > _COARSE * march.own_step,
         }
-        # Chosen steps are shortened until what hides in them is a jump, which they follow.
-        found = [cause for cause, holds in causes.items() if holds][
-            : 3 if self.schedule.fixed else 0
-        ]
-        if found:
-            warn(f"The steps are too long to be accurate: {found[0]}. Shorten or drop --step.")
-        elif tally.rough > _DOUBTFUL * tally.steps:
-            warn("The shortest steps were too long to be accurate. Smooth the input or controller.")
+        if found := [cause for cause, holds in causes.items() if holds]:
+            remedy = "Shorten or drop --step" if self.schedule.fixed else "Smooth the input"
+            warn(f"The steps are too long to be accurate: {found[0]}. {remedy}.")
         if self.fast_pole * tally.longest > 1:
             warn(
                 f"Through the sensors' term in u', the loop has an unstable pole near s = "

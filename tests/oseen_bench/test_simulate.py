@@ -23,7 +23,7 @@ geometry = {file = "mesh.vtu"}
 flow = {reynolds = 100.0, mean_inflow = 1.0, reference_length = 1.0}
 boundaries = {inlet = 1, outlet = 2, slip = 4}
 bodies = [{name = "floor", boundary = 3}]
-controls = [{kind = "inflow"}, {kind = "force", centre = [1, 0.4], radius = 0.3, direction = [0, 1]}]
+controls = [{kind = "inflow"}, {kind = "force", centre = [1, 0.4], radius = 0.3, direction = [0,1]}]
 sensors = [{kind = "force", body = "floor"}, {kind = "pressure", point = [0.5, 0.5]}]
 """
 
@@ -54,6 +54,7 @@ def interrupted(monkeypatch, *arguments, **options):
             raise Stop
 
     monkeypatch.setattr("oseen_bench.journal._INTERVAL", 0)
+    monkeypatch.setattr("oseen_bench.journal._SHARE", 0.5)
     with pytest.raises(Stop):
         oseen_bench.simulate(*arguments, **options, progress=stop)
 

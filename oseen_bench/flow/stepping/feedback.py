@@ -43,8 +43,8 @@ class Feedback:
     def __init__(self, inputs: int) -> None:
         self.passing = np.eye(inputs)
 
-    def fingerprint(self) -> str:
-        """Return a hash that changes with the controller."""
+    def fingerprint(self) -> str | None:
+        """Return a hash that changes with the controller, if there can be one."""
         return ""
 
     def connect(self, polynomial: np.ndarray, rate: float) -> float:
@@ -157,11 +157,8 @@ class FunctionFeedback(Feedback):
         self._function, self._inputs, self._comm, self._unsolved = function, shape[1], comm, 0
         self.passing = np.zeros((self._inputs, self._inputs))
 
-    def fingerprint(self) -> str:
-        raise InputError(
-            "A checkpoint cannot tell whether a function has changed. Drop 'out' and save the "
-            "result instead, or give the controller as a system."
-        )
+    def fingerprint(self) -> None:
+        return None
 
     def connect(self, polynomial: np.ndarray, rate: float) -> float:
         self._polynomial = polynomial

@@ -44,6 +44,8 @@ class Tally:
         The last time with a small error.
     rough, hidden : int
         The steps with a large error, and those with some of the input hidden in them.
+    streak, longest_streak : int
+        Steps in a row with a large error.
     longest, peak : float
         The longest step, and the largest deviation of a velocity.
     """
@@ -53,8 +55,21 @@ class Tally:
     factorisations: int = 0
     rough: int = 0
     hidden: int = 0
+    streak: int = 0
+    longest_streak: int = 0
     longest: float = 0.0
     peak: float = 0.0
+
+    def count(self, length: float, size: float, rough: bool, hidden: bool) -> None:
+        """Take in a step."""
+        self.steps, self.rough, self.hidden = (
+            self.steps + 1,
+            self.rough + rough,
+            self.hidden + hidden,
+        )
+        self.longest, self.peak = max(self.longest, length), max(self.peak, size)
+        self.streak = (self.streak + 1) * rough
+        self.longest_streak = max(self.longest_streak, self.streak)
 
 
 class March:
@@ -163,9 +178,7 @@ class March:
             return False
         # The first state may be from before a jump, so no polynomial goes through it.
         self._history = (self._history.then if pace.taken else History.starting)(position, state)
-        tally.steps, tally.peak = tally.steps + 1, max(tally.peak, size)
-        tally.rough, tally.hidden = tally.rough + (error > OUTLIER), tally.hidden + hidden
-        tally.longest = max(tally.longest, LEAD / shift)
+        tally.count(LEAD / shift, size, error > OUTLIER, hidden)
         if error < _GARBLED:
             tally.sound, self.sound_velocity = moment.t, velocity
         pacer.passed(pace, position, velocity, error)

@@ -19,7 +19,7 @@ TOL = 1e-4
 # One step may be this much worse, as it is at a corner of the input.
 OUTLIER = 30 * TOL
 # A run has at least so many steps, and none shorter than this part of the first longest.
-_FEWEST, _SHORTEST = 100, 2.0**-12
+_FEWEST, _SHORTEST = 100, 2.0**-24
 # The first steps, which are of low order, are this part of the later ones.
 _START = 1 / 16
 # In steps: between two looks at the flow, and before a change has shown its effect.

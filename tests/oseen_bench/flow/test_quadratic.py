@@ -76,7 +76,7 @@ def test_curved_cells_in_space_with_a_slip_wall(tmp_path):
     (tmp_path / "pipe.geo").write_text(
         'SetFactory("OpenCASCADE"); Cone(1) = {0, 0, 0, 1, 0, 0, 0.5, 0.4};\n'
         'Physical Surface("wall") = {1}; Physical Surface("outlet") = {2};\n'
-        'Physical Surface("inlet") = {3}; Mesh.MeshSizeMax = 0.5; Mesh.MeshSizeFromCurvature = 0;\n'
+        'Physical Surface("inlet") = {3}; MeshSize{:} = 0.45;\n'
     )
     sensors = [Sensor("p", "pressure", point=(0.3, 0, 0))]
     flow = case(tmp_path / "pipe.geo", sensors=sensors, boundaries={"slip": "wall"})

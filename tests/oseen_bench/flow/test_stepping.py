@@ -120,6 +120,15 @@ def test_a_short_pulse_is_not_stepped_over(couette):
         simulate(couette, u=pulse, step=0.04)
 
 
+def test_a_long_run_from_rest_gets_steps_as_short_as_its_start_needs(couette):
+    response = simulate(couette, u=([0, 1e-4, 2e-4, 50], [-1, 3, -1, -1]), start="rest")
+    # The response to an impulse is the derivative of that to a step.
+    late, k = (response.t > 0.3) & (response.t < 3), np.arange(1, 60)
+    rates = 0.1 * (np.pi * k) ** 2
+    modes = -rates * (-1.0) ** k * np.exp(-np.outer(response.t[late] - 1e-4, rates))
+    assert misfit(response.y[late, 0] + 0.5, 4e-4 * modes @ np.sinc(k / 2)) < 0.02
+
+
 def test_all_outputs_are_of_third_order(bench):
     def u(t):
         return waves(bench, 0.5)(t) ** 3
