@@ -121,7 +121,8 @@ def simulate(
             _check_outputs(table, states, [controller, start, mesh, facets])
         if isinstance(controller, str | PathLike):
             controller = load_system_or_model(Path(controller), None, {})
-        feedback = as_feedback(controller, (len(flow.sensors), len(flow.controls)), comm)
+        shape = len(flow.sensors), len(flow.controls)
+        feedback = as_feedback(controller, shape, schedule.fixed, comm)
         first = _start(start)
 
     def check(flow: Case, grid: Mesh) -> None:

@@ -151,12 +151,15 @@ class Transient:
 
     def blow_up(self, kept: Path | None, until: float) -> str:
         """Say when the run blew up, what is left of it, and what to do."""
-        remedy = (
-            f"Use --step {self.safe_step():g}, or leave the step out."
-            if self.schedule.fixed
-            else "The steps were stable, so the flow itself diverges: refine the mesh, or move "
-            "the outlet away from where fluid comes back in."
-        )
+        if self.schedule.fixed:
+            remedy = f"Use --step {self.safe_step():g}, or leave the step out."
+        elif self.march.stalled:
+            remedy = "No step was short enough. Check the input's size, or give a --step."
+        else:
+            remedy = (
+                "The steps were stable, so the flow itself diverges: refine the mesh, or move the "
+                "outlet away from where fluid comes back in."
+            )
         return (
             f"The flow blew up at t = {self.march.moment.t:.6g}; {kept or 'the response'} holds it "
             f"up to t = {until:.6g}. {remedy}"

@@ -18,6 +18,8 @@ def time_header(table: Table) -> list[str] | None:
     """Return the names of the columns, if one is the time and none a frequency."""
     for line in reversed(table.preamble):
         names = split(line, table.delimiter)
+        # Empty columns at the end have only their names. Between spaces, a name may be two words.
+        names = names if table.delimiter == " " else names[: table.width]
         if len(names) == table.width and any(map(_TIME.fullmatch, names)):
             return None if any(classify(name).kind == "frequency" for name in names) else names
     return None

@@ -153,9 +153,9 @@ class FunctionFeedback(Feedback):
 
     closed = True
 
-    def __init__(self, function: Callable[..., Any], shape: tuple[int, int], comm: Any) -> None:
-        self._function, self._inputs, self._comm, self._unsolved = function, shape[1], comm, 0
-        self.passing = np.zeros((self._inputs, self._inputs))
+    def __init__(self, function: Callable[..., Any], inputs: int, fixed: bool, comm: Any) -> None:
+        self._function, self._inputs, self._fixed, self._comm = function, inputs, fixed, comm
+        self.passing, self._unsolved = np.zeros((inputs, inputs)), 0
 
     def fingerprint(self) -> None:
         return None
@@ -184,9 +184,16 @@ class FunctionFeedback(Feedback):
 
         first, unsolved, self._unsolved = defect(0 * u), self._unsolved, 0
         size = np.abs([u, first]).max()
-        # With noise, a second call differs from the first, and there is nothing to solve.
-        if np.abs(defect(first)).max() <= _SOLVED * size or (defect(0 * u) != first).any():
+        if np.abs(defect(first)).max() <= _SOLVED * size:
             return first
+        # With noise, a second call differs from the first, and there is nothing to solve.
+        if (defect(0 * u) != first).any():
+            if self._fixed:
+                return first
+            raise InputError(
+                "The controller gave two values for the same t and y. With noise or a memory of "
+                "its own it acts once a step, so give the step."
+            )
         # Differences are taken relative to the unknown, which must therefore not be near zero.
         found = root(lambda z: defect(size * (z - 1)) / size, np.ones(len(u)), tol=_SOLVED)
         if np.abs(found.fun).max() <= _SINGULAR:
@@ -207,8 +214,8 @@ class FunctionFeedback(Feedback):
         return parallel.on_root(self._comm, lambda: self._solve(t, y, u)), past
 
 
-def as_feedback(controller: Any, shape: tuple[int, int], comm: Any) -> Feedback:
-    """Check a controller against the flow's numbers of outputs and inputs."""
+def as_feedback(controller: Any, shape: tuple[int, int], fixed: bool, comm: Any) -> Feedback:
+    """Check a controller against the flow's numbers of outputs and inputs; steps may be `fixed`."""
     if controller is None:
         return Feedback(shape[1])
     if isinstance(controller, DescriptorSystem | ReducedModel):
@@ -219,4 +226,4 @@ def as_feedback(controller: Any, shape: tuple[int, int], comm: Any) -> Feedback:
             "The controller must be a file, a function of t and y, a ReducedModel or a "
             "DescriptorSystem(A=, B=, C=, D=)."
         )
-    return FunctionFeedback(controller, shape, comm)
+    return FunctionFeedback(controller, shape[1], fixed, comm)

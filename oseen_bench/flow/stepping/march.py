@@ -1,7 +1,6 @@
 """A run, step by step."""
 
 import dataclasses
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -21,6 +20,8 @@ _BLOWN = 30
 _GARBLED = 0.03
 # A deviation that has decayed to this part of its peak needs to be followed no further.
 _FADED = 1e-14
+# Below this size, the differences of a deviation would lose their digits.
+_UNDERFLOW = 1e-280
 
 
 class Moment(NamedTuple):
@@ -154,9 +155,9 @@ class March:
         moment = self._moment(position, x, given + fed, du, readings)
         n_v, error = dynamics.n_velocity, 0.0
         if self._history.full:
-            coming = self._gains @ self._given.peak_from(t)
+            coming = self._gains @ np.maximum(self._given.peak_from(t), np.abs(fed))
             sizes = (np.abs(v[:n_v]).max() for v in (x, moment.w))
-            scale = max(*sizes, coming, _FADED * self.tally.peak, math.ulp(0))
+            scale = max(*sizes, coming, _FADED * self.tally.peak, _UNDERFLOW)
             error = float(np.abs(x[:n_v] - forecast.check[:n_v]).max() / scale)
         return moment, np.concatenate([x, fed, given, state]), error
 
@@ -182,7 +183,7 @@ class March:
         if error < _GARBLED:
             tally.sound, self.sound_velocity = moment.t, velocity
         pacer.passed(pace, position, velocity, error)
-        self.moment = moment
+        self.moment, self.blown = moment, pace.stalled
         if schedule.fixed:
             return not position % 1 or position == schedule.total
         return pace.taken > ORDER + 1
@@ -193,6 +194,11 @@ class March:
         while self._pace.position < self._schedule.total and not self.blown:
             if self._step():
                 yield self.moment
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the run ended because no step was short enough."""
+        return self._pace.stalled
 
     @property
     def done(self) -> float:

@@ -100,6 +100,11 @@ class Pace:
     mean_error: float = 0.0
     peak_error: float = 0.0
 
+    @property
+    def stalled(self) -> bool:
+        """Whether even the shortest steps are too long, and for more than a jump's aftermath."""
+        return self.part <= self.shortest and self.age > 2 * _LONGEST_WAIT
+
 
 class Pacer:
     """The rules by which a `Pace` changes. Velocities are deviations from `steady`."""
@@ -172,7 +177,7 @@ class Pacer:
             room = self._longest_part(velocity) / pace.part
             inexact = pace.mean_error > TOL and pace.age >= _SETTLE
             if inexact or room < 1 or (now > 1 and best > _GAIN):
-                changed = self.shorten(pace) or (now > 1 and pace.age >= _LIFE)
+                changed = self.shorten(pace)
             else:
                 changed = self._lengthen(pace, room, best) or now > 1
         if changed:

@@ -123,6 +123,8 @@ def test_a_function_may_act_alone_switch_and_be_noisy(channel):
     held = simulate(channel, 1, controller=relay, step=0.005)
     assert held.y[100:, 1] == pytest.approx(0.02, abs=0.005)
     assert times == sorted(times)
+    with pytest.raises(InputError, match="give the step"):
+        simulate(channel, 1, controller=lambda t, y: noise.normal(size=2))
 
 
 def test_a_loop_without_a_solution_is_refused(channel):

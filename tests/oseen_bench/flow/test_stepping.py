@@ -6,7 +6,7 @@ import h5py
 import meshio
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.sparse.linalg import eigs
 
@@ -68,6 +68,7 @@ def test_the_formula_differentiates_cubics_at_any_spacing(gaps, shift):
 @given(
     values=st.lists(st.floats(-1.5, 3), min_size=4, max_size=4), step=st.sampled_from([None, 0.05])
 )
+@example(values=[5e-324, 0, 1e-308, 0], step=None)
 def test_the_pressure_has_the_exact_slope_of_any_input(plug, values, step):
     t = np.array([0.5, 0.7, 1.13, 1.5])
     response = simulate(plug, 2, (t, values), step=step)
@@ -225,6 +226,13 @@ def test_rest_needs_an_input_that_stops_the_inflow(plug, tmp_path):
     # A plug, and then Poiseuille's parabola.
     assert response.y[0, 0] == pytest.approx(-0.5, abs=0.05)
     assert response.y[-1, 0] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_run_for_which_no_step_is_short_enough_ends(couette, monkeypatch):
+    monkeypatch.setattr("oseen_bench.flow.stepping.pacing._SHORTEST", 2**-6)
+    with pytest.raises(oseen_bench.BlowUpError, match="No step was short enough") as failure:
+        simulate(couette, 1, controller=lambda t, y: np.sin(1e13 * t))
+    assert failure.value.response.t[-1] < 0.2
 
 
 def test_an_undisturbed_flow_stays_steady_and_says_so(plug):

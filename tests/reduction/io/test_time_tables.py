@@ -34,7 +34,7 @@ def test_a_table_comes_back_whole(tmp_path_factory, inputs, outputs, body):
 @pytest.mark.parametrize(
     "text",
     [
-        "Run 7\nY2;Time (s);y1;U\n4,5;0,5;3;2\n8;1;6;4\n",
+        "Run 7\nY2;Time (s);y1;U;Notes\n4,5;0,5;3;2;\n8;1;6;4;\n",
         "# t u y_1 y_2\n0.5 2 3 4.5\n1 4 6 8\n",
         '"time"\t"u_1"\t"y_1"\t"y_2"\n0.5\t2\t3\t4.5\n1\t4\t6\t8\n',
     ],
