@@ -101,32 +101,30 @@ def quadratic(folder):
 
 
 def speed(folder):
-    """A step, with its share of the factorisations and of the table, over a bare solve."""
+    """A step, with its share of the factorisations and of the table, over a bare solve.
+
+    They take turns, a hundred steps and twenty solves at a time, so both see the same machine.
+    """
     row("mesh", "ms a solve", "ms a step", "solves a step")
-    for resolution, end in (("coarse", 6), ("paper", 2)):
-        bench, found = oseen_bench.generate("dfg", resolution=resolution, reynolds=100), []
-        system = bench.system()
+    for resolution in ("coarse", "paper"):
+        bench = oseen_bench.generate("dfg", resolution=resolution, reynolds=100)
+        system, marks, solves = bench.system(), [], []
         with pencil_solver(system.E, system.A, parallel.Serial()) as solver:
             solver.factor(400.0)
             right_side = np.ones((1, system.n_states), parallel.petsc().ScalarType)
-            for _ in range(3):
-                marks = []
-                response = oseen_bench.simulate(
-                    bench,
-                    end,
-                    tuple(np.transpose(KICK)),
-                    step=0.004,
-                    out=folder / "y.csv",
-                    progress=lambda *_, marks=marks: marks.append(time.perf_counter()),
-                )
-                start = time.perf_counter()
-                for _ in range(200):
+
+            def turn(*_, marks=marks, solves=solves, right_side=right_side):
+                marks.append(time.perf_counter())
+                for _ in range(20 if len(marks) % 100 == 0 else 0):
+                    start = time.perf_counter()
                     solver.factors.solve(right_side)
-                solve = (time.perf_counter() - start) / 200
-                step = (start - marks[0]) / response.metadata["steps"]
-                found.append((step / solve, solve, step))
-        ratio, solve, step = sorted(found)[1]
-        row(resolution, f"{1e3 * solve:.1f}", f"{1e3 * step:.1f}", f"{ratio:.2f}")
+                    solves.append(time.perf_counter() - start)
+
+            u, out = tuple(np.transpose(KICK)), folder / "y.csv"
+            response = oseen_bench.simulate(bench, 8, u, out=out, progress=turn)
+            step = (time.perf_counter() - marks[0] - sum(solves)) / response.metadata["steps"]
+        solve = np.mean(solves)
+        row(resolution, f"{1e3 * solve:.1f}", f"{1e3 * step:.1f}", f"{step / solve:.2f}")
 
 
 def memory(folder):

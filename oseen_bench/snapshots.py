@@ -17,6 +17,7 @@ from reduction.io.formats.matlab_hdf5 import own_member, read_array
 from reduction.io.writing import heading
 
 _TOPOLOGIES = {2: "Triangle_6", 3: "Tetrahedron_10"}
+_CACHE_BYTES = 2**17
 
 
 class Field(NamedTuple):
@@ -63,6 +64,11 @@ def save_snapshots(
         replacing(path) as temporary,
         h5py.File(temporary, "w") as file,
     ):
+        # The cache of the file's directory would else grow with the snapshots.
+        cache = file.id.get_mdc_config()
+        cache.initial_size = cache.min_size = cache.max_size = _CACHE_BYTES
+        cache.set_initial_size = True
+        file.id.set_mdc_config(cache)
         file.update(heading("snapshots", metadata, [*widths, *sizes]) | sizes)
         file["mesh/points"], file["mesh/cells"] = np.pad(mesh.points, in_space), mesh.cells
         tables = [

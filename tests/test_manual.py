@@ -23,6 +23,7 @@ def blocks(page, language):
 )
 def test_the_examples_run(page, in_folder):
     shutil.copytree(ROOT / "meshes", "meshes", ignore=shutil.ignore_patterns("*.msh"))
+    shutil.copytree(ROOT / "examples", "examples")
     path = {"PATH": f"{MPIRUN.rpartition('/')[0]}:/usr/bin:/bin"}
     for line in "".join(blocks(page, "sh")).splitlines():
         words = shlex.split(line, comments=True)

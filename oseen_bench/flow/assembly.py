@@ -48,6 +48,7 @@ class NavierStokes:
 
         mine = free[space.owned]
         self._basis = mine[:, mine.indices[np.sort(np.unique(mine.indices, return_index=True)[1])]]
+        self._to_free = sp.csr_array(self._basis.T)
         before = sum(space.comm.allgather(self._basis.shape[1])[: space.comm.rank])
         index, scalar = self._petsc.IntType, self._petsc.ScalarType
         csr = self._basis.indptr, before + self._basis.indices, self._basis.data
@@ -112,7 +113,7 @@ class NavierStokes:
 
     def solve(self, right_side: np.ndarray) -> np.ndarray:
         """Return the allowed change of w that the last factorised Jacobian takes to a residual."""
-        restricted = self._basis.T @ right_side[self._space.owned]
+        restricted = self._to_free @ right_side.take(self._space.owned)
         return self._space.collect(self._basis @ self._factors.solve(restricted[None])[0].real)
 
     def matrices(self, w: np.ndarray, nu: float) -> tuple[Sparse, Sparse]:

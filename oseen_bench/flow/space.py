@@ -14,6 +14,7 @@ from oseen_bench import stack
 from oseen_bench.case.site import Terms
 from oseen_bench.mesh import simplex
 from oseen_bench.mesh.tagged import Mesh
+from reduction import spread
 
 # Exact for the convection term on straight cells.
 DEGREE = 6
@@ -49,6 +50,7 @@ class Space:
         self.local[dofs.list] = np.hstack([velocity, self.n_velocity + nodes[:, : dim + 1]])
         self.owned = self.local[: dofs.index_map.size_local]
         self.order = np.concatenate(comm.allgather(self.owned))
+        self._places = np.argsort(self.order)
 
     def constant(self, value: Any) -> Any:
         """Wrap a number or a vector for a form."""
@@ -98,9 +100,7 @@ class Space:
 
     def collect(self, owned: np.ndarray) -> np.ndarray:
         """Return the whole vector of which each rank holds its own entries."""
-        whole = np.empty(self.size)
-        whole[self.order] = np.concatenate(self.comm.allgather(owned.real))
-        return whole
+        return spread.joined(self.comm, owned.real).take(self._places)
 
     def assemble(self, compiled: Any) -> np.ndarray:
         """Return the vector of a compiled linear form."""

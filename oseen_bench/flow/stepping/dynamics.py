@@ -43,14 +43,15 @@ class Dynamics:
         self._equations = NavierStokes(space, site.constraints.slip, free := site.constraints.free)
         self._allowed = sp.csr_array(free @ free.T)
         self._mass, self._jacobian = self._equations.matrices(steady, site.nu)
+        self._jacobian.eliminate_zeros()
         self._convection = Convection(space.mesh, spread.share(len(space.mesh.cells), self.comm))
 
         on_w = states + spread.total(self.comm, reactions @ self._jacobian)
         pressures = on_w[:, self.n_velocity :]
         pressures -= np.outer(pressures.sum(axis=1), site.pressure_level)
-        self._on_w, self._reactions = sp.csr_array(on_w), sp.csr_array(reactions)
+        self._on_w = sp.csr_array(on_w)
+        self._reactions = sp.csr_array(reactions[:, : self.n_velocity])
         self._on_acceleration = sp.csr_array(spread.total(self.comm, reactions @ self._mass))
-        self._on_u = -reactions @ problem.loads
 
         # With no flow and no viscosity, what is left of the equations projects a velocity.
         self._equations.factor(0 * steady, 0.0, 1.0)
@@ -59,6 +60,7 @@ class Dynamics:
         both = shapes - self._solve_each(spread.total(self.comm, defect))
         self.lift, self.inertia = both * moving, both * ~moving
         self.push = self._solve_each(problem.loads) * moving
+        self._on_u = self._on_w @ self.lift - reactions @ problem.loads
         self.on_rate = self._on_w @ self.inertia + self._on_acceleration @ self.lift
 
     def _solve_each(self, columns: np.ndarray) -> np.ndarray:
@@ -68,14 +70,16 @@ class Dynamics:
         self, x: np.ndarray, rate: np.ndarray, u: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the residual of the equations, and the convection's part in the readings."""
-        w, carried = x + self.lift @ u, np.zeros(self.size)
-        carried[: self.n_velocity] = self._convection(w[: self.n_velocity])
-        mine = self._mass @ rate + self._jacobian @ w + carried
-        summed = spread.total(self.comm, np.concatenate([mine, self._reactions @ carried]))
-        return summed[: self.size] - self._loads @ u, summed[self.size :]
+        # For a single input, dot is several times as fast as matmul.
+        w = x + self.lift.dot(u)
+        carried, mine = self._convection(w[: self.n_velocity]), self._jacobian @ w
+        mine += self._mass @ rate
+        mine[: self.n_velocity] += carried
+        residual = spread.total(self.comm, mine) - self._loads.dot(u)
+        return residual, spread.total(self.comm, self._reactions @ carried)
 
     def _read(self, x: np.ndarray, rate: np.ndarray, u: np.ndarray) -> np.ndarray:
-        return self._on_w @ (x + self.lift @ u) + self._on_acceleration @ rate + self._on_u @ u
+        return self._on_w @ x + self._on_acceleration @ rate + self._on_u @ u
 
     def start(self, velocity: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return x and the readings just after a deviation `velocity` has met the input u.
@@ -108,8 +112,9 @@ class Dynamics:
         # No equation holds the values on the walls, so their rounding would grow from step to step.
         guess = self._allowed @ guess
         residual, carried = self._residual(guess, rate, u)
-        change = -self._equations.solve(residual)
-        return guess + change, self._read(guess + change, rate + self.shift * change, u) + carried
+        excess = self._equations.solve(residual)
+        guess -= excess
+        return guess, self._read(guess, rate - self.shift * excess, u) + carried
 
     def sensitivity(self) -> tuple[np.ndarray, np.ndarray]:
         """Return how a step's x and readings change with its input, the terms in u' included."""

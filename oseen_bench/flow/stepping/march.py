@@ -1,6 +1,7 @@
 """A run, step by step."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -97,7 +98,8 @@ class March:
         n_v, (u, du) = dynamics.n_velocity, given.at(schedule.start)
         self._steady, self._factored = dynamics.steady[:n_v], (0.0, velocity)
         self._pacer = Pacer(schedule, stability, self._steady)
-        self._parts = np.cumsum([dynamics.size, len(u), len(u)]).tolist()
+        ends = np.cumsum([0, dynamics.size, len(u), len(u), feedback.size])
+        self._parts = [slice(*pair) for pair in itertools.pairwise(ends)]
         x, readings = dynamics.start(velocity, u)
         self.moment = self._moment(0.0, x, u, du, readings)
         # On the steady flow, u was zero before; its jump reaches the controller as an impulse.
@@ -120,7 +122,7 @@ class March:
         self, position: float, x: np.ndarray, u: np.ndarray, du: np.ndarray, readings: np.ndarray
     ) -> Moment:
         dynamics, schedule = self._dynamics, self._schedule
-        w = x + dynamics.lift @ u + dynamics.inertia @ du
+        w = x + dynamics.lift.dot(u) + dynamics.inertia.dot(du)
         snapshot = not position % schedule.stride
         return Moment(schedule.time(position), u, du, readings + dynamics.on_rate @ du, w, snapshot)
 
@@ -140,7 +142,7 @@ class March:
         dynamics, feedback, t = self._dynamics, self._feedback, self._schedule.time(position)
         forecast = self._history.forecast(position, self._schedule.unit, shift)
         (x, fed, old, state), (dx, dfed, dold, dstate) = (
-            np.split(vector, self._parts) for vector in forecast[:2]
+            [vector[part] for part in self._parts] for vector in forecast[:2]
         )
         given, du = self._given.at(t)
         x, readings = dynamics.step(x, dx, given + fed)
