@@ -71,7 +71,7 @@ def check_form(form: str, quadratic: bool) -> None:
 def check_quadratic(path: Path, case: Case, mesh: Mesh) -> None:
     """Refuse a quadratic term that the memory, the file's format or the disk could not hold."""
     entries = expected_entries(mesh, sum(sensor.group == "Cf" for sensor in case.sensors))
-    what = f"The quadratic term, with up to {entries:,} entries,"
+    what = f"The quadratic term, with about {entries:,} entries,"
     if entries > (most := _MOST_ENTRIES.get(path.suffix.lower(), limits.DIMENSION)):
         remedy = "Use .h5." if entries <= limits.DIMENSION else REMEDY
         raise InputError(f"{what} is beyond the limit of {most:,} for this format. {remedy}")

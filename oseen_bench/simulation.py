@@ -118,7 +118,7 @@ def simulate(
         given = Input(u, len(flow.controls), end, interpolation == "linear")
         schedule = Schedule.of(given.start, given.end, step, every)
         if comm.rank == 0:
-            _check_outputs(table, states, [controller, start, mesh, facets])
+            _check_outputs(table, states, [controller, start, flow.geometry, flow.facets])
         if isinstance(controller, str | PathLike):
             controller = load_system_or_model(Path(controller), None, {})
         shape = len(flow.sensors), len(flow.controls)

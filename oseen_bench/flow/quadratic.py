@@ -1,6 +1,7 @@
 """The quadratic term of the standard form, as a sparse tensor."""
 
 import itertools
+import math
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,9 +21,21 @@ _ROUNDING = 4 * EPS
 
 
 def expected_entries(mesh: Mesh, force_sensors: int) -> int:
-    """Return what the cells give, about 1.5 times what is left once they are summed."""
-    cells, nodes = mesh.cells.shape
-    return cells * mesh.dim**2 * nodes**2 * (nodes + force_sensors)
+    """Return the entries that there would be with no boundary condition.
+
+    Three nodes give entries if they share a cell, and two to a force. Each such set is counted at
+    the smallest corner, edge, face or cell that holds it. Walls take entries away; only curved
+    slip walls in space add a few.
+    """
+    dim, cells = mesh.dim, len(mesh.cells)
+    faces = [(4 * cells + len(mesh.facets)) // 2] if dim == 3 else []
+    counts = [mesh.n_corners, len(mesh.points) - mesh.n_corners, *faces, cells]
+    own: list[int] = []
+    for corners in range(1, dim + 2):
+        nodes = math.comb(corners + 1, 2)
+        lower = sum(math.comb(corners, k) * sets for k, sets in enumerate(own, 1))
+        own.append(nodes**2 * (nodes + force_sensors) - lower)
+    return dim**2 * sum(count * sets for count, sets in zip(counts, own, strict=True))
 
 
 def quadratic_term(mesh: Mesh, blocks: OseenBlocks) -> tuple[np.ndarray, np.ndarray]:

@@ -69,7 +69,7 @@ def test_the_file_alone_gives_other_steady_flows_and_any_residual(bench, tmp_pat
     index = f["N_index"]
     assert index.dtype == np.int64
     assert (np.diff(np.ravel_multi_index(index.T, (len(f["B"]),) * 3)) > 0).all()
-    assert 0.3 < len(index) / expected_entries(bench.mesh, 2) <= 1
+    assert 0.5 < len(index) / expected_entries(bench.mesh, 2) <= 1
 
 
 def test_curved_cells_in_space_with_a_slip_wall(tmp_path):
@@ -83,6 +83,7 @@ def test_curved_cells_in_space_with_a_slip_wall(tmp_path):
     bench = oseen_bench.generate(replace(flow, profile="uniform"))
     f = exported(bench, tmp_path)
     assert_gives_the_residual(bench, f)
+    assert len(f["N_index"]) == pytest.approx(expected_entries(bench.mesh, 0), rel=0.2)
     # The flow in time ends in the steady state of the exported system.
     response = oseen_bench.simulate(bench, 6, ([0, 0.2], [0, 0.5]), step=0.1)
     assert response.y[-1] == pytest.approx(f["C"] @ steady_state(f, [0.5]), rel=1e-6)
