@@ -2,6 +2,15 @@ import os
 
 # Tests run side by side and start ranks of their own.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# So there are more ranks than cores, and one that waits must not spin. For MPICH and for Open MPI:
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "20")
+os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
+# A rank then gives way to its own fellows, if each worker keeps to its share of the cores.
+if "PYTEST_XDIST_WORKER" in os.environ and hasattr(os, "sched_setaffinity"):
+    worker = int(os.environ["PYTEST_XDIST_WORKER"].removeprefix("gw"))
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, cores[worker :: int(os.environ["PYTEST_XDIST_WORKER_COUNT"])] or cores)
 
 import hypothesis
 import pytest
@@ -9,7 +18,9 @@ import pytest
 import oseen_bench
 import reduction
 import support
+from reduction import terminal
 
+terminal.keep_freed_memory()
 hypothesis.settings.register_profile(
     "quick", max_examples=12, deadline=None, derandomize=True, database=None
 )

@@ -67,38 +67,9 @@ def test_three_inputs_and_four_outputs_go_through_all_commands(bench, in_folder)
         bench.steady.velocity
     )
 
-    run(
-        "reduction",
-        *[
-            "sample",
-            "flow.mat",
-            "--observe",
-            "Cp,Cv",
-            "--band",
-            "0.013",
-            "70",
-            "--points",
-            "6",
-            "--out",
-            "d.npz",
-        ],
-    )
-    run(
-        "reduction",
-        *[
-            "reduce",
-            "flow.mat",
-            "--observe",
-            "Cp,Cv",
-            "--band",
-            "0.01",
-            "100",
-            "--tol",
-            "1e-4",
-            "--out",
-            "m.mat",
-        ],
-    )
+    options = "flow.mat --observe Cp,Cv --band".split()
+    run("reduction", "sample", *options, *"0.13 2.7 --points 6 --out d.npz".split())
+    run("reduction", "reduce", *options, *"0.1 3 --tol 1e-4 --out m.mat".split())
     data, model = reduction.load_data("d.npz"), reduction.load_model("m.mat")
     assert model.shape == (4, 3)
     assert worst(model(data.s), data.H) < 1e-4

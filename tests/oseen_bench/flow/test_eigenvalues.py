@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.linalg as la
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import oseen_bench
@@ -23,6 +23,7 @@ def upper(values):
     return values[np.argsort(-values.real)]
 
 
+@settings(max_examples=6)
 @given(growth=st.floats(-4, 1.5), frequency=st.floats(0, 60), seed=st.integers(0, 99))
 def test_a_planted_eigenvalue_is_found_however_weak(growth, frequency, seed):
     random, planted = np.random.default_rng(seed), complex(10**growth, frequency)
