@@ -46,4 +46,5 @@ install "oseen-bench[fenics]"
 oseen-bench doctor
 mpirun -n 2 oseen-bench reproduce --resolution coarse
 [ -s results/report.html ]
+oseen-bench simulate --resolution coarse --input "$root/examples/kick.csv" --end 0.05 --out flow.csv
 echo "The installed package works."

@@ -18,10 +18,13 @@ def time_header(table: Table) -> list[str] | None:
     """Return the names of the columns, if one is the time and none a frequency."""
     for line in reversed(table.preamble):
         names = split(line, table.delimiter)
-        # Empty columns at the end have only their names. Between spaces, a name may be two words.
-        names = names if table.delimiter == " " else names[: table.width]
-        if len(names) == table.width and any(map(_TIME.fullmatch, names)):
-            return None if any(classify(name).kind == "frequency" for name in names) else names
+        # In our own tables, the name of a body may look like anything.
+        if names[:2] != ["t", "u_1"] and any(classify(name).kind == "frequency" for name in names):
+            break
+        if len(names) >= table.width:
+            # Empty columns at the end have only their names. Spaces may also lie within a name.
+            names = names if table.delimiter == " " else names[: table.width]
+            return names if len(names) == table.width and any(map(_TIME.fullmatch, names)) else None
     return None
 
 

@@ -23,7 +23,7 @@ def response(t, inputs=1, outputs=2, **extras):
 )
 def test_a_table_comes_back_whole(tmp_path_factory, inputs, outputs, body):
     path, t = tmp_path_factory.mktemp("table") / "y.csv", np.geomspace(1e-3, 5, 7)
-    saved = response(t, inputs, outputs, **{f"drag_{body}x": t**2})
+    saved = response(t, inputs, outputs, **{f"drag_{body} omega": t**2})
     saved.save(path)
     loaded = reduction.load_response(path)
     assert loaded.shape == (outputs, inputs)
@@ -52,6 +52,7 @@ def test_columns_are_found_by_their_names(tmp_path, text):
     ("text", "cause"),
     [
         ("0,1,2\n1,2,3\n", "no header"),
+        ("t,y\nms,V\n0,1\n1,2\n", "no header"),
         ("t (ms),y\n0,1\n1,2\n", "unit"),
         ("t,y,y_1\n0,1,2\n1,2,3\n", "Two columns"),
         ("t,y\n0,1\n2,2\n1,3\n", "line 4"),
@@ -63,8 +64,16 @@ def test_doubtful_tables_are_refused(tmp_path, text, cause):
         reduction.load_response(tmp_path / "y.csv")
 
 
-def test_samples_with_a_column_of_times_stay_samples(tmp_path):
-    (tmp_path / "z.csv").write_text("time,omega,re,im\n0,1,2,3\n1,2,3,4\n")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,omega,re,im\n0,1,2,3\n1,2,3,4\n",
+        "Time,Date,Operator\nomega,re,im\n1,2,3\n2,3,4\n",
+        "Time,noon,UTC\n# omega re im\n1,2,3\n2,3,4\n",
+    ],
+)
+def test_samples_that_mention_a_time_stay_samples(tmp_path, text):
+    (tmp_path / "z.csv").write_text(text)
     assert reduction.load_data(tmp_path / "z.csv").H.ravel().tolist() == [2 + 3j, 3 + 4j]
 
 
