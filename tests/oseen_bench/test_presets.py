@@ -67,6 +67,7 @@ def test_the_open_cavity_has_its_shear_layer_modes():
         [0.889 + 10.899j, 0.727 + 13.8j, 0.461 + 7.881j], abs=0.12
     )
     assert result["searched"] > 17
+    assert kept_poles((5, 20)) == pytest.approx(unstable(result), abs=1e-3)
 
 
 def test_the_lid_cavity_has_botella_and_peyrets_velocities():
