@@ -32,11 +32,12 @@ class Input:
             if end is None:
                 raise InputError("Say how long to simulate, with --end T.")
             check_positive(end=end)
-            t, values = np.linspace(0, end, 2 if given is None else _PIECES + 1), given
-            given = t, np.zeros((2, count)) if values is None else values
-        if not isinstance(given, tuple | list) or len(given) != 2:
+            t = np.linspace(0, end, 2 if given is None else _PIECES + 1)
+            values = np.zeros((2, count)) if given is None else given
+        elif isinstance(given, tuple | list) and len(given) == 2:
+            t, values = given
+        else:
             raise InputError("The input must be a function of t, or a pair (times, values).")
-        t, values = given
         signal = as_signal(t, values, count, linear and not callable(values), _FUNCTION_TOL)
         self.start, self.end = float(signal.t[0]), float(signal.t[-1] if end is None else end)
         if self.end <= self.start:
