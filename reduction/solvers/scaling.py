@@ -130,9 +130,8 @@ def evened(system: DescriptorSystem) -> DescriptorSystem:
 
     That is one pass of Ruiz's (2001) method, and far cheaper than `scales`.
     """
-    sizes = [
-        abs(system.A).sum(axis) + rates(system)[0] * abs(system.E).sum(axis) for axis in (1, 0)
-    ]
+    slowest = rates(system)[0]
+    sizes = [abs(system.A).sum(axis) + slowest * abs(system.E).sum(axis) for axis in (1, 0)]
     left, right = (-np.log2(size, out=np.zeros_like(size), where=size > 0) / 2 for size in sizes)
     if max(np.ptp(left), np.ptp(right)) < _UNEVEN:
         return system

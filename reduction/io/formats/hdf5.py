@@ -25,9 +25,11 @@ def read(path: Path, comm: Any) -> dict[str, Any]:
         members = {name: own_member(file, name) for name in file}
         datasets = {name: item for name, item in members.items() if isinstance(item, h5py.Dataset)}
         for n, names in _squares(datasets, comm).items():
-            mine = spread.balanced([_pointers(datasets, name, n) for name in names], comm)
+            pointers = {name: _pointers(datasets, name, n) for name in names}
+            mine = spread.balanced(list(pointers.values()), comm)
             for name in names:
-                rows[name] = _read_rows(name, datasets, n, mine)
+                own = pointers[name][mine.start : mine.stop + 1]
+                rows[name] = _read_rows(name, datasets, n, own)
                 for part in PARTS:
                     del datasets[f"{name}_{part}"]
         for name, dataset in datasets.items():
@@ -59,9 +61,8 @@ def _pointers(datasets: dict[str, Any], name: str, n: int) -> np.ndarray:
     return pointers
 
 
-def _read_rows(name: str, datasets: dict[str, Any], n: int, mine: slice) -> Any:
+def _read_rows(name: str, datasets: dict[str, Any], n: int, pointers: np.ndarray) -> Any:
     data, indices = datasets[f"{name}_data"], datasets[f"{name}_indices"]
-    pointers = _pointers(datasets, name, n)[mine.start : mine.stop + 1]
     entries, shape = slice(pointers[0], pointers[-1]), (len(pointers) - 1, n)
     values, columns = read_array(data, name, entries), read_array(indices, name, entries)
     rows = checked_sparse(sp.csr_array, values, columns, pointers - pointers[0], shape)
