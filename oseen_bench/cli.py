@@ -164,6 +164,7 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Integrate the nonlinear flow. Runs under mpirun; after a kill, the same command goes on."""
+    from oseen_bench.snapshots import index_of
     from reduction.io.files import naming
     from reduction.io.loading import load_system_or_model
     from reduction.io.measurements import read_signal
@@ -209,7 +210,7 @@ def simulate(
         "out": out,
     }
     if snapshots is not None:
-        result |= {"snapshots": snapshots, "series": snapshots.with_suffix(".xdmf")}
+        result |= {"snapshots": snapshots, "series": index_of(snapshots)}
     terminal.show(result, as_json)
 
 

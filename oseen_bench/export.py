@@ -10,7 +10,7 @@ from oseen_bench import stack
 from oseen_bench.benchmark import Benchmark
 from oseen_bench.case.values import Case
 from oseen_bench.flow.eigenvalues import Spectrum
-from oseen_bench.flow.quadratic import ENTRY_BYTES, REMEDY, expected_entries
+from oseen_bench.flow.quadratic import ENTRY_BYTES, REMEDY, check_memory, expected_entries
 from oseen_bench.mesh.tagged import Mesh
 from reduction import limits, parallel
 from reduction.errors import InputError, check_choice
@@ -75,7 +75,7 @@ def check_quadratic(path: Path, case: Case, mesh: Mesh) -> None:
     if entries > (most := _MOST_ENTRIES.get(path.suffix.lower(), limits.DIMENSION)):
         remedy = "Use .h5." if entries <= limits.DIMENSION else REMEDY
         raise InputError(f"{what} is beyond the limit of {most:,} for this format. {remedy}")
-    limits.check_memory(2.0 * ENTRY_BYTES * entries, what, REMEDY)
+    check_memory(entries, what)
     check_room(path, ENTRY_BYTES * entries, what, REMEDY)
 
 

@@ -25,7 +25,7 @@ from oseen_bench.mesh.tagged import Mesh
 from oseen_bench.transient import Transient, checked_start, transient
 from reduction import parallel
 from reduction.errors import InputError, SolverError, check_choice, suggestion
-from reduction.io.files import check_room, naming
+from reduction.io.files import check_room, checkpoint_of, naming
 from reduction.io.loading import load_system_or_model
 from reduction.io.writing import check_output, plain
 from reduction.response import TimeResponse
@@ -139,6 +139,7 @@ def simulate(
         bench = generate(
             flow, max_iterations=max_iterations, gather=False, comm=comm, report=report, check=check
         )
+    first = checked_start(first, bench.mesh)
     identity, loop = None, feedback.fingerprint()
     if table is not None and loop is not None:
         identity = _identity(bench, first, [vars(schedule), every, given.fingerprint(), loop])
@@ -176,14 +177,10 @@ def _start(start: FilePath | np.ndarray) -> Any:
     return snapshot_files.last_velocity(Path(start))
 
 
-def _checkpoint(table: Path) -> Path:
-    return table.with_name(f"{table.name}.checkpoint")
-
-
 def _check_outputs(table: Path | None, states: Path | None, inputs: list[Any]) -> None:
     if table is not None:
         check_output(table, "response")
-        check_folder(_checkpoint(table))
+        check_folder(checkpoint_of(table))
     if states is not None:
         snapshot_files.check_snapshots(states)
         written = {states.resolve(), snapshot_files.index_of(states).resolve()}
@@ -196,7 +193,7 @@ def _identity(bench: Benchmark, start: Any, settings: list[Any]) -> str:
     """Return a hash of all that decides a run, and that is the same on any number of ranks."""
     steady = f"{np.abs(bench.steady.velocity).sum():.7e}"
     digest = hashlib.sha256(json.dumps(plain([bench.metadata, steady, settings])).encode())
-    digest.update(np.ascontiguousarray(checked_start(start, bench.mesh)).tobytes())
+    digest.update(np.ascontiguousarray(start).tobytes())
     return digest.hexdigest()
 
 
@@ -213,7 +210,7 @@ def _journal(
                     states.parent.mkdir(parents=True, exist_ok=True)
                 beside = states and states.parent
                 folder = (
-                    _checkpoint(table) if table else Path(tempfile.mkdtemp(".tmp", ".", beside))
+                    checkpoint_of(table) if table else Path(tempfile.mkdtemp(".tmp", ".", beside))
                 )
                 journal = Journal(folder, identity, run.widths)
         yield journal

@@ -212,15 +212,15 @@ def _extras(bench: Benchmark, problem: Problem) -> dict[str, tuple[float, Any, A
 def transient(
     bench: Benchmark, start: Any, schedule: Schedule, given: Input, feedback: Feedback, comm: Any
 ) -> Iterator[Transient]:
-    """Yield a run at its start; collective."""
+    """Yield a run at a start from `checked_start`; collective."""
     fast_pole = feedback.connect(bench.polynomial, 1 / schedule.longest)
     problem = discretise(bench.case, Space(bench.mesh, comm), bench.reference_length)
-    velocity, first = bench.steady.velocity.ravel(), checked_start(start, bench.mesh)
+    velocity = bench.steady.velocity.ravel()
     steady = np.concatenate([velocity, bench.steady.pressure])
-    if isinstance(first, str):
-        if first == "rest":
+    if isinstance(start, str):
+        if start == "rest":
             _check_rest(bench, problem, steady, given.at(given.start)[0])
-        first = velocity * (first == "steady")
+        start = velocity * (start == "steady")
     extras = _extras(bench, problem)
     states = np.vstack([problem.states, *(row for _, row, _ in extras.values())])
     reactions = np.vstack([problem.reactions, *(row for _, _, row in extras.values())])
@@ -231,7 +231,7 @@ def transient(
         schedule,
         given,
         feedback,
-        first - velocity,
+        start - velocity,
         sensors=len(problem.states),
         speed=bench.case.mean_inflow,
         length=bench.reference_length,

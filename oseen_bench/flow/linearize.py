@@ -48,7 +48,7 @@ def split_blocks(
         b_gamma=shapes[gamma],
         F=V.T @ problem.loads[:n_v],
         on_v=on_v @ V,
-        on_p=(on_p - np.outer(on_p.sum(axis=1), site.pressure_level)) @ Q,
+        on_p=site.relative_to_level(on_p) @ Q,
         on_gamma=on_v[:, gamma],
         on_rate=spread.total(comm, tests @ mass[:, gamma]),
         on_u=-tests @ problem.loads[:n_v] + 0.0,

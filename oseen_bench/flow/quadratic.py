@@ -38,13 +38,17 @@ def expected_entries(mesh: Mesh, force_sensors: int) -> int:
     return dim**2 * sum(count * sets for count, sets in zip(counts, own, strict=True))
 
 
+def check_memory(entries: int, what: str) -> None:
+    """Refuse entries that could not be held twice, as they are while the batches are joined."""
+    limits.check_memory(2.0 * ENTRY_BYTES * entries, what, REMEDY)
+
+
 def quadratic_term(mesh: Mesh, blocks: OseenBlocks) -> tuple[np.ndarray, np.ndarray]:
     """Return the indices (i, j, k), sorted and distinct, and the values of N(x, x).
 
     x[j] carries and x[k] is carried: N(a, b) is the weak form of -(a . grad) b.
     """
-    most = expected_entries(mesh, len(blocks.forces))
-    limits.check_memory(2.0 * ENTRY_BYTES * most, "The quadratic term", REMEDY)
+    check_memory(expected_entries(mesh, len(blocks.forces)), "The quadratic term")
     lifting, tests = blocks.to_nodes, _without_rounding(-blocks.from_nodes)
     dofs = mesh.dim * mesh.cells[..., None] + np.arange(mesh.dim)
     on_cells = sp.csr_array(tests[:, dofs.ravel()])

@@ -93,6 +93,10 @@ class FlowSite:
         weights = self.mesh.prolongation.T @ self._basis_integrals(self.space.dx())
         return weights / weights.sum()
 
+    def relative_to_level(self, rows: np.ndarray) -> np.ndarray:
+        """Return rows on the pressure that read it relative to `pressure_level`."""
+        return rows - np.outer(rows.sum(axis=1), self.pressure_level)
+
     @cached_property
     def _fluxes(self) -> np.ndarray:
         from ufl import inner

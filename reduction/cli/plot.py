@@ -39,7 +39,7 @@ def plot(
     conjugate: Conjugate = False,
     as_json: AsJson = False,
 ) -> None:
-    """Draw Bode, error and pole plots, or time responses. Errors are from the first table."""
+    """Draw Bode, error and pole plots, or time responses. Errors are against the first data."""
     from reduction.io.files import check_target
     from reduction.io.loading import load_any
     from reduction.plots.style import SUFFIXES, save_figure

@@ -45,7 +45,7 @@ def sample(
     import numpy as np
 
     from reduction import limits
-    from reduction.io.files import naming
+    from reduction.io.files import checkpoint_of, naming
     from reduction.io.measurements import read_frequencies
     from reduction.sampling.sweep import DEFAULT_TOL
 
@@ -64,7 +64,7 @@ def sample(
         else:
             raise InputError("Give either --band LO HI with --points N, or --frequencies FILE.")
     loaded = shared_system(system, observe, var, ranks_per_solve)
-    checkpoint = out.with_name(f"{out.name}.checkpoint")
+    checkpoint = checkpoint_of(out)
     with terminal.progress_bar("Sampling") as progress:
         data = reduction.sample(
             loaded,

@@ -83,6 +83,15 @@ def read_text(path: Path, *, keeps_labels: bool = False) -> str:
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _nearest_folder(path: Path) -> Path:
+    return next(folder for folder in path.absolute().parents if folder.exists())
+
+
+def checkpoint_of(out: Path) -> Path:
+    """Return where a command keeps the checkpoint for an output."""
+    return out.with_name(f"{out.name}.checkpoint")
+
+
 def check_target(path: Path, suffixes: Sequence[str]) -> None:
     """Refuse, before any work is done, an output that could not be written."""
     if path.suffix.lower() not in suffixes:
@@ -90,14 +99,14 @@ def check_target(path: Path, suffixes: Sequence[str]) -> None:
         raise InputError(f"{path}: The suffix picks the format. Use one of: {names}.")
     if path.suffix and path.is_dir():
         raise InputError(f"{path}: This is a folder. Name a file.")
-    parent = next(folder for folder in path.absolute().parents if folder.exists())
+    parent = _nearest_folder(path)
     if not parent.is_dir() or not os.access(parent, os.W_OK):
         raise InputError(f"{path}: Cannot write in {parent}. Choose another place.")
 
 
 def check_room(path: Path, size: float, what: str, remedy: str) -> None:
     """Refuse an output of `size` bytes where its disk has fewer."""
-    parent = next(folder for folder in path.absolute().parents if folder.exists())
+    parent = _nearest_folder(path)
     if size > (free := shutil.disk_usage(parent).free):
         raise InputError(
             f"{what} needs about {size / 2**30:.3g} GiB on the disk, and {parent} has "

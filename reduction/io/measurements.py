@@ -13,7 +13,7 @@ from reduction.errors import InputError
 from reduction.io import columns as names
 from reduction.io.columns import Column
 from reduction.io.containers import Notes
-from reduction.io.formats.table import Table, read_tables, split
+from reduction.io.formats.table import Table, metadata_in, only_table, read_tables, split
 from reduction.io.writing import SOURCES
 
 
@@ -152,7 +152,7 @@ def data_from_tables(
     )
     if not record:
         return FrequencyData(1j * omega[rows], H[rows], metadata={"notes": list(notes)})
-    metadata = record["metadata"] if isinstance(record.get("metadata"), dict) else {}
+    metadata = metadata_in(record)
     extras = sample_extras(record, len(rows))
     return FrequencyData(1j * omega[rows], H[rows], metadata=metadata, **extras)[np.argsort(rows)]
 
@@ -169,16 +169,9 @@ def sample_extras(stored: dict[str, Any], count: int) -> dict[str, Any]:
     return extras
 
 
-def _only_table(path: Path, single: bool) -> Table:
-    tables, _ = read_tables(path, single=single)
-    if len(tables) > 1:
-        raise InputError(f"Text interrupts the numbers above line {tables[1].lines[0]}. Remove it.")
-    return tables[0]
-
-
 def read_frequencies(path: Path, unit: str | None) -> np.ndarray:
     """Read one frequency a line, in rad/s unless a header or `unit` says otherwise."""
-    table = _only_table(path, single=True)
+    table = only_table(read_tables(path, single=True)[0])
     if table.width != 1:
         raise InputError(f"Line {table.lines[0]} has several cells. Give one frequency a line.")
     stated = next(filter(None, map(names.frequency_unit, reversed(table.preamble[-2:]))), None)
@@ -187,5 +180,5 @@ def read_frequencies(path: Path, unit: str | None) -> np.ndarray:
 
 def read_signal(path: Path) -> tuple[np.ndarray, np.ndarray]:
     """Read the columns t, u_1, ..., u_m."""
-    table = _only_table(path, single=False)
+    table = only_table(read_tables(path)[0])
     return table.column(0), np.column_stack([table.column(k) for k in range(1, table.width)])

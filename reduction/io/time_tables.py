@@ -7,7 +7,7 @@ import numpy as np
 
 from reduction.errors import InputError
 from reduction.io.columns import classify
-from reduction.io.formats.table import Table, split
+from reduction.io.formats.table import Table, metadata_in, only_table, split
 from reduction.response import TimeResponse
 
 _TIME = re.compile(r"(?:t|time)\s*(?:[(\[/]\s*(\w*)\s*[)\]]?)?", re.IGNORECASE)
@@ -30,9 +30,7 @@ def time_header(table: Table) -> list[str] | None:
 
 def response_from(tables: list[Table], names: list[str], record: dict[str, Any]) -> TimeResponse:
     """Sort the columns into times, inputs, outputs and the rest."""
-    table, *others = tables
-    if others:
-        raise InputError(f"Text interrupts the numbers above line {others[0].lines[0]}. Remove it.")
+    table = only_table(tables)
     columns: dict[str, np.ndarray] = {}
     for k, name in enumerate(names):
         if time := _TIME.fullmatch(name):
@@ -56,5 +54,4 @@ def response_from(tables: list[Table], names: list[str], record: dict[str, Any])
             found.append(columns.pop(name))
         return np.reshape(found, (len(found), len(t))).T
 
-    metadata = record["metadata"] if isinstance(record.get("metadata"), dict) else {}
-    return TimeResponse(t, ports("u"), ports("y"), extras=columns, metadata=metadata)
+    return TimeResponse(t, ports("u"), ports("y"), extras=columns, metadata=metadata_in(record))

@@ -62,7 +62,12 @@ class Signal:
     @cached_property
     def peak(self) -> np.ndarray:
         """The largest size of each input."""
-        return np.abs(_EVEN_POINTS[:, None] ** POWERS @ self.coefficients).max(axis=(0, 1))
+        return piece_peaks(self.coefficients).max(axis=0)
+
+
+def piece_peaks(coefficients: np.ndarray) -> np.ndarray:
+    """Return the largest size of each input on each piece, (K, m)."""
+    return np.abs(_EVEN_POINTS[:, None] ** POWERS @ coefficients).max(axis=1)
 
 
 def least_peaks(terms: np.ndarray, tol: float) -> np.ndarray:

@@ -47,8 +47,7 @@ class Dynamics:
         self._convection = Convection(space.mesh, spread.share(len(space.mesh.cells), self.comm))
 
         on_w = states + spread.total(self.comm, reactions @ self._jacobian)
-        pressures = on_w[:, self.n_velocity :]
-        pressures -= np.outer(pressures.sum(axis=1), site.pressure_level)
+        on_w[:, self.n_velocity :] = site.relative_to_level(on_w[:, self.n_velocity :])
         self._on_w = sp.csr_array(on_w)
         self._reactions = sp.csr_array(reactions[:, : self.n_velocity])
         self._on_acceleration = sp.csr_array(spread.total(self.comm, reactions @ self._mass))

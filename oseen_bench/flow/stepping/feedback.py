@@ -35,13 +35,11 @@ class Feedback:
     size : int
         The number of the controller's states.
     passing : ndarray, (m, m)
-        What becomes, in u', of a jump in the slope of the given input.
+        In a closed loop, what becomes in u' of a jump in the slope of the given input.
     """
 
     size, closed = 0, False
-
-    def __init__(self, inputs: int) -> None:
-        self.passing = np.eye(inputs)
+    passing: np.ndarray
 
     def fingerprint(self) -> str | None:
         """Return a hash that changes with the controller, if there can be one."""
@@ -217,7 +215,7 @@ class FunctionFeedback(Feedback):
 def as_feedback(controller: Any, shape: tuple[int, int], fixed: bool, comm: Any) -> Feedback:
     """Check a controller against the flow's numbers of outputs and inputs; steps may be `fixed`."""
     if controller is None:
-        return Feedback(shape[1])
+        return Feedback()
     if isinstance(controller, DescriptorSystem | ReducedModel):
         return SystemFeedback(controller, shape)
     # Other libraries' systems can be called too, but with a frequency.

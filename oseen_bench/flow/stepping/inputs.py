@@ -8,7 +8,7 @@ import numpy as np
 from oseen_bench.case.keys import check_positive
 from reduction import arrays
 from reduction.errors import InputError, warn
-from reduction.time_domain.signal import DEGREE, POWERS, as_signal
+from reduction.time_domain.signal import DEGREE, POWERS, as_signal, piece_peaks
 
 # A function is followed from this many even pieces on, and this closely.
 _PIECES, _FUNCTION_TOL = 2000, 1e-10
@@ -55,8 +55,7 @@ class Input:
         within = edges < self.end
         self._edges, self._coefficients = edges[within], self._coefficients[within]
         self._ends = (edges + _SAME_TIME * self._lengths)[within][1:]
-        sizes = np.abs((POWERS[:, None] / DEGREE) ** POWERS @ self._coefficients).max(axis=1)
-        self._peaks = np.maximum.accumulate(sizes[::-1])[::-1]
+        self._peaks = np.maximum.accumulate(piece_peaks(self._coefficients)[::-1])[::-1]
 
     def _piece(self, t: float) -> int:
         return int(self._ends.searchsorted(t))

@@ -240,6 +240,18 @@ def read_tables(path: Path, *, single: bool = False) -> tuple[list[Table], dict[
     return tables, record
 
 
+def only_table(tables: list[Table]) -> Table:
+    """Return the one block of a file that may have no more."""
+    if len(tables) > 1:
+        raise InputError(f"Text interrupts the numbers above line {tables[1].lines[0]}. Remove it.")
+    return tables[0]
+
+
+def metadata_in(record: dict[str, Any]) -> dict[str, Any]:
+    """Return the metadata of a record, unless an editor has garbled them."""
+    return record["metadata"] if isinstance(record.get("metadata"), dict) else {}
+
+
 def _refuse_bad_rows(blocks: list[tuple[list[str], list[int]]], cells: list[list[str]]) -> None:
     """Refuse a line between rows that is neither a header again nor a title of the next set."""
     for (_, above), (text, below) in itertools.pairwise(blocks):
