@@ -15,6 +15,7 @@ import scipy.linalg as la
 from reduction import realization
 from reduction.arrays import EPS
 from reduction.fitting import pole_fit, relocation
+from reduction.fitting.basis import order_of, states, turned
 from reduction.fitting.pole_fit import PoleFit
 from reduction.fitting.search import Search
 from reduction.realization import Modes
@@ -52,14 +53,14 @@ class Balanced:
         beyond = np.maximum(np.abs(samples.s) / np.abs(poles).max(), 1) ** min(degree + 1, 0)
         factors = np.sqrt(np.abs(np.gradient(samples.s)) * samples.weights * beyond / np.pi)
         distinct, which = np.unique(poles, return_inverse=True)
-        R = np.linalg.qr(stacked(factors[:, None] * pole_fit.states(samples.s, distinct)), mode="r")
+        R = np.linalg.qr(stacked(factors[:, None] * states(samples.s, distinct)), mode="r")
         # The states of a pole that several terms share are the same functions.
         widths = 1 + (distinct.imag > 0)
         columns = (np.cumsum(widths) - widths)[which, None] + np.arange(2)
         R, width = R[:, columns[np.arange(2) < widths[which, None]]], widths[which]
 
         def root(factors: np.ndarray) -> np.ndarray:
-            return np.linalg.qr(pole_fit.turned(R, poles, factors).reshape(-1, R.shape[1]), "r")
+            return np.linalg.qr(turned(R, poles, factors).reshape(-1, R.shape[1]), "r")
 
         # An output's row holds 2 Re c and -2 Im c, where an input's column holds Re b and Im b.
         signs = np.where(np.diff(np.repeat(np.arange(len(poles)), width), prepend=-1), 1, -1)
@@ -91,7 +92,7 @@ class Truncations:
         sizes = strengths(samples, terms)
         self._terms = terms.select(np.argsort(-sizes)[: (sizes > _NEGLIGIBLE * self._level).sum()])
         self._orders = np.cumsum(1 + (self._terms.poles.imag > 0))
-        self.most = pole_fit.order_of(self._terms.poles)
+        self.most = order_of(self._terms.poles)
 
     @cached_property
     def _balanced(self) -> Balanced:

@@ -19,6 +19,7 @@ import numpy as np
 from reduction import arrays, limits
 from reduction.data import FrequencyData
 from reduction.fitting import pole_fit
+from reduction.fitting.basis import order_of
 from reduction.fitting.pole_fit import PoleFit
 from reduction.fitting.search import Search
 from reduction.samples import Samples
@@ -133,7 +134,7 @@ def _is_exact(search: Search, fit: PoleFit) -> bool:
     return all(
         replace(search, degree=degree).refine(poles, 15).rms > _CLIFF * max(fit.rms, _FLOOR)
         for degree, poles in rivals
-        if pole_fit.order_of(poles) >= -degree
+        if order_of(poles) >= -degree
     )
 
 

@@ -7,6 +7,7 @@ sum w z^j = 0 for j < d if d > 0, and sum w h z^j = 0 for j < -d if d < 0.
 import numpy as np
 
 from reduction.fitting import pole_fit
+from reduction.fitting.basis import order_of
 from reduction.methods import barycentric
 from reduction.samples import Samples, peaks, stacked
 
@@ -47,7 +48,7 @@ def aaa_poles(samples: Samples, degree: int, tol: float, most: int) -> np.ndarra
         # Separate peaks of the error barely interact, so a long run takes several at once.
         chosen[peaks(np.where(chosen, -0.5, errors), 1 + chosen.sum() // _BATCH)] = True
         z, h, rest = s[chosen], F[chosen], ~chosen
-        size = pole_fit.order_of(z)
+        size = order_of(z)
         count = size - 1 - max(degree, 0)
         if count > most or size > _FILL * 2 * rest.sum() * F.shape[1]:
             break

@@ -8,12 +8,12 @@ below -1 is a set of linear constraints: the first Markov parameters vanish.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.linalg as la
 
 from reduction import arrays, limits, realization
+from reduction.fitting.basis import for_each_input, functions, layout, markov_vectors, order_of
 from reduction.methods.barycentric import complement
 from reduction.samples import Samples, stacked
 
@@ -27,70 +27,6 @@ _PENALTY = 2.0
 EXACT = 1e-15
 # A pole on a sample point moves by this part of its size.
 _NUDGE = 1e-12
-
-
-def order_of(poles: np.ndarray) -> int:
-    """Return the number of poles, with conjugates."""
-    return len(poles) + int((poles.imag > 0).sum())
-
-
-def _columns(poles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return which poles are pairs, and the first state of each."""
-    paired = poles.imag > 0
-    return paired, np.cumsum(1 + paired) - 1 - paired
-
-
-def states(s: np.ndarray, poles: np.ndarray, gains: Any = 1) -> np.ndarray:
-    """Return the states of the real modal form of gains / (s - poles), shape (N, order)."""
-    paired, first = _columns(poles)
-    own, mirrored = gains / (s[:, None] - poles), np.conj(gains) / (s[:, None] - poles.conj())
-    parts = np.stack([(own + mirrored) / 2, (own - mirrored) / 2j], axis=2)
-    return parts.reshape(len(s), 2 * len(poles))[:, np.column_stack([first >= 0, paired]).ravel()]
-
-
-def turned(matrix: np.ndarray, poles: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """From columns that are linear in the `states`, make those for each column of `right`.
-
-    The result has the shape (m, rows, order).
-    """
-    paired, first = _columns(poles)
-    z = (matrix[:, first] + 1j * paired * matrix[:, first + paired]) * right.T[:, None]
-    parts = np.stack([z.real, z.imag], axis=3).reshape(*z.shape[:2], 2 * len(poles))
-    return parts[..., np.column_stack([first >= 0, paired]).ravel()]
-
-
-def _basis(s: np.ndarray, poles: np.ndarray, degree: int) -> np.ndarray:
-    """Return the states and the powers of s, free of what vanishing Markov parameters cancel.
-
-    If C A^i B = 0 for i < j, then C (sI - A)^-1 B = C (sI - A)^-1 A^j B / s^j, whose terms are
-    the smaller ones beyond the poles.
-    """
-    basis = states(s, poles)
-    if (j := -degree - 1) > 0:
-        beyond = np.abs(s) > (unit := np.abs(poles).max(initial=0) or 1.0)
-        basis[beyond] = (
-            states(s[beyond], poles, (poles / unit) ** j) * (unit / s[beyond, None]) ** j
-        )
-    return np.hstack([basis, s[:, None] ** np.arange(degree + 1)])
-
-
-def _for_each_input(matrix: np.ndarray, poles: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Turn columns for the `_basis` into columns for a fit's coefficients, (m, rows, columns)."""
-    m, powers = right.shape[1], matrix[:, order_of(poles) :]
-    spread = np.einsum("rj,ik->irjk", powers, np.eye(m)).reshape(
-        m, len(matrix), m * powers.shape[1]
-    )
-    return np.concatenate([turned(matrix, poles, right), spread], axis=2)
-
-
-def markov_vectors(poles: np.ndarray, right: np.ndarray, degree: int) -> np.ndarray:
-    """Return [B, A B, ...] with the blocks that C must annihilate for this degree, scaled."""
-    unit = np.abs(poles).max(initial=0) or 1.0
-    blocks = [
-        realization.modal(poles, np.zeros((1, len(poles))), right * (poles[:, None] / unit) ** j).B
-        for j in range(-degree - 1)
-    ]
-    return np.hstack(blocks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +45,7 @@ class Design:
 def _weighted_basis(samples: Samples, poles: np.ndarray, degree: int) -> np.ndarray:
     size = 128.0 * len(samples) * order_of(poles)
     limits.check_memory(size, f"A fit of order {order_of(poles)}", "Use fewer samples.")
-    return stacked(samples.weights[:, None] * _basis(samples.s, poles, degree))
+    return stacked(samples.weights[:, None] * functions(samples.s, poles, degree))
 
 
 def _lengths(matrix: np.ndarray) -> np.ndarray:
@@ -146,14 +82,14 @@ class PoleFit:
     def __call__(self, s: np.ndarray) -> np.ndarray:
         """Return the values, shape (N, p, m)."""
         chunks = np.array_split(s, 1 + len(s) * len(self.poles) // 2**18)
-        bases = (_basis(chunk, self.poles, self.degree) for chunk in chunks)
+        bases = (functions(chunk, self.poles, self.degree) for chunk in chunks)
         return np.concatenate([np.tensordot(basis, self._entries, 1) for basis in bases])
 
     @cached_property
     def _entries(self) -> np.ndarray:
-        """The matrix that multiplies each function of the `_basis`."""
+        """The matrix that multiplies each function of the `functions`."""
         identity = np.eye(self.order + max(self.degree + 1, 0))
-        mixed = _for_each_input(identity, self.poles, self.right) @ self.coefficients
+        mixed = for_each_input(identity, self.poles, self.right) @ self.coefficients
         return mixed.transpose(1, 2, 0)
 
     @property
@@ -164,7 +100,7 @@ class PoleFit:
     @property
     def left(self) -> np.ndarray:
         """The columns c_j, shape (p, poles)."""
-        paired, first = _columns(self.poles)
+        paired, first = layout(self.poles)
         left = self.coefficients[first].astype(complex)
         left[paired] = (left[paired] - 1j * self.coefficients[first[paired] + 1]) / 2
         return left.T
@@ -253,7 +189,7 @@ def solve(
         projected, matrix = la.qr_multiply(matrix, b.T, "right", overwrite_a=True)
         b = projected.T
     b = b.reshape(len(b), p, m).transpose(2, 0, 1).reshape(-1, p)
-    matrix = _for_each_input(matrix, poles, right).reshape(
+    matrix = for_each_input(matrix, poles, right).reshape(
         len(b), order_of(poles) + m * max(degree + 1, 0)
     )
     problem = _constrained(matrix, poles, right, degree)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from reduction.fitting import pole_fit
+from reduction.fitting.basis import order_of, states
 from reduction.fitting.pole_fit import PoleFit
 from reduction.methods import barycentric
 from reduction.samples import Samples, stacked
@@ -22,7 +23,7 @@ def _step(samples: Samples, poles: np.ndarray, degree: int) -> np.ndarray:
     """Return the zeros of the sigma for which sigma H is best fitted with the present poles."""
     ones = np.ones((len(poles), 1))
     Q = np.linalg.qr(pole_fit.design(samples, poles, degree).matrix)[0]
-    sigma = np.column_stack([pole_fit.states(samples.s, poles), np.ones(len(samples))])
+    sigma = np.column_stack([states(samples.s, poles), np.ones(len(samples))])
     weighted = samples.weights[:, None] * samples.H[:, :, 0]
     size = np.linalg.norm(weighted, axis=1)
     scale = np.linalg.norm(size[:, None] * sigma, axis=0)
@@ -83,7 +84,7 @@ def refine(
         if done(best):
             break
         moved = _step(guide or samples, fit.poles, degree)
-        if pole_fit.order_of(moved) != fit.order or not np.isfinite(moved).all():
+        if order_of(moved) != fit.order or not np.isfinite(moved).all():
             break
         fit = restrain(samples, moved, degree, unstable)
         stalled = stalled + 1 if fit.rms > _STALLED * best.rms else 0

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from reduction.fitting import greedy, pole_fit, relocation
+from reduction.fitting.basis import order_of
 from reduction.fitting.pole_fit import PoleFit
 from reduction.samples import Samples, peaks
 
@@ -59,7 +60,7 @@ class Search:
 
     def refine(self, poles: np.ndarray, steps: int = 8) -> PoleFit:
         """Relocate poles, after adding what a negative degree needs."""
-        while pole_fit.order_of(poles) < -self.degree:
+        while order_of(poles) < -self.degree:
             poles = np.append(poles, -abs(self.samples.s[-1]) * (1 + len(poles)))
         return relocation.refine(
             self.samples,
@@ -129,7 +130,7 @@ class Search:
         batch = max(1, len(fit.poles) // 8)
         while len(fit.poles) and not self.halted():
             for poles in self.smaller(fit, min(batch, len(fit.poles))):
-                if pole_fit.order_of(poles) < -self.degree:
+                if order_of(poles) < -self.degree:
                     continue
                 other = self.refine(poles, 0)
                 other = other if self.meets(other) else self.refine(poles, 5)

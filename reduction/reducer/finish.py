@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reduction import arrays, realization
-from reduction.fitting import pole_fit
 from reduction.fitting.assembly import to_model, with_exact_decay
+from reduction.fitting.basis import order_of
 from reduction.fitting.compression import Truncations
 from reduction.fitting.pole_fit import PoleFit
 from reduction.fitting.search import Search
@@ -118,7 +118,7 @@ class Finisher:
             fewer = (
                 self._polished(search, search.refine(poles), _THOROUGH_STEPS)
                 for poles in search.smaller(search.refine(best.poles, 0), 1)
-                if pole_fit.order_of(poles) >= -search.degree
+                if order_of(poles) >= -search.degree
             )
             if (found := next(filter(search.meets, fewer), None)) is None:
                 break

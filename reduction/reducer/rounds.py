@@ -11,6 +11,7 @@ import numpy as np
 from reduction import realization
 from reduction.arrays import EPS
 from reduction.fitting import pole_fit
+from reduction.fitting.basis import order_of
 from reduction.fitting.compression import strengths
 from reduction.fitting.pole_fit import PoleFit
 from reduction.fitting.search import MOST_POLES, Search
@@ -124,7 +125,7 @@ class Rounds:
         if self._poles is None:
             fit = search.grow(search.start())
         else:
-            spare = replace(search, limit=MOST_POLES).most - pole_fit.order_of(self._poles)
+            spare = replace(search, limit=MOST_POLES).most - order_of(self._poles)
             room = max(spare // 2, 0)
             new = new[: min(room, max(16, 2 * len(self._poles)))]
             fit = search.refine(np.append(self._poles, new), 3)
