@@ -176,16 +176,14 @@ def modal(poles: np.ndarray, left: np.ndarray, right: np.ndarray) -> Realization
 
     A pole with a positive imaginary part brings its conjugate term with it.
     """
-    sizes = np.where(poles.imag > 0, 2, 1)
-    r = int(sizes.sum())
-    A, B, C = np.zeros((r, r)), np.zeros((r, right.shape[1])), np.zeros((len(left), r))
-    for at, pole, c, b in zip(np.cumsum(sizes) - sizes, poles, left.T, right, strict=True):
-        if pole.imag > 0:
-            A[at : at + 2, at : at + 2] = [[pole.real, -pole.imag], [pole.imag, pole.real]]
-            B[at], B[at + 1] = b.real, b.imag
-            C[:, at], C[:, at + 1] = 2 * c.real, -2 * c.imag
-        else:
-            A[at, at], B[at], C[:, at] = pole.real, b.real, c.real
+    paired = poles.imag > 0
+    r, first = len(poles) + int(paired.sum()), np.cumsum(1 + paired) - 1 - paired
+    one, two = first[paired], first[paired] + 1
+    A = np.diag(np.repeat(poles.real, 1 + paired))
+    B, C = np.zeros((r, right.shape[1])), np.zeros((len(left), r))
+    A[one, two], A[two, one] = -poles.imag[paired], poles.imag[paired]
+    B[first], B[two] = right.real, right[paired].imag
+    C[:, first], C[:, two] = left.real * (1 + paired), -2 * left[:, paired].imag
     return Realization(np.eye(r), A, B, C)
 
 

@@ -1,6 +1,6 @@
 """Samples as the methods use them: one of each conjugate pair, ordered, with weights."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,9 @@ from reduction.data import FrequencyData, point_text
 from reduction.errors import InputError, check_choice
 
 MEASURES = ("relative", "absolute")
+# A leash holds a fit at these multiples of the band's upper end, and fractions of its lower one.
+_ABOVE = 1 + np.append(np.geomspace(0.02, 30, 23), 1e6)
+_BELOW = np.array([0.9, 0.8, 0.7, 0.6, 0.5, 0.35, 0.2, 0.1, 1e-3])
 
 
 def upper_half(data: FrequencyData, minimum: int) -> tuple[np.ndarray, np.ndarray]:
@@ -77,12 +80,15 @@ def error_weights(H: np.ndarray, kind: str) -> np.ndarray:
 class Samples:
     """A weighted approximation problem: minimise weights * |model(s) - H|.
 
-    `s` (N,) is ordered by size and free of conjugates; `H` is (N, p, m); `weights` is (N,).
+    `s` (N,) is ordered by size and free of conjugates; `H` is (N, p, m); `weights` is (N,), or like
+    `H` where each entry has its own. A `leash`, (p, m), keeps a fit small outside the band: it
+    weighs each entry's RMS size there against the RMS misfit.
     """
 
     s: np.ndarray
     H: np.ndarray
     weights: np.ndarray
+    leash: np.ndarray | None = None
 
     @classmethod
     def of(cls, data: FrequencyData, weights: Any = "relative", minimum: int = 4) -> "Samples":
@@ -100,42 +106,76 @@ class Samples:
         return len(self.s)
 
     def __getitem__(self, index: Any) -> "Samples":
-        return Samples(self.s[index], self.H[index], self.weights[index])
+        return Samples(self.s[index], self.H[index], self.weights[index], self.leash)
 
     @property
     def equations(self) -> int:
         """The number of real values to be matched."""
         return (2 * len(self) - int((self.s.imag == 0).sum())) * self.H[0].size
 
+    @property
+    def factors(self) -> np.ndarray:
+        """The weights, in a shape that multiplies H."""
+        return self.weights[:, None, None] if self.weights.ndim == 1 else self.weights
+
+    def anchors(self, poles: np.ndarray) -> np.ndarray:
+        """Return the points at which a leash holds a fit with these poles."""
+        low, high = np.abs(self.s[[0, -1]])
+        peaks = poles.imag[
+            ((poles.imag > high) | (poles.imag < low)) & (poles.real * poles.imag != 0)
+        ]
+        return 1j * np.concatenate([high * _ABOVE, low * _BELOW[: len(_BELOW) * (low > 0)], peaks])
+
+    def rows(self, poles: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the points, flat values and flat weights of all equations, the leash's last."""
+        H, weights = self.H.reshape(len(self), -1), self.factors.reshape(len(self), -1)
+        if self.leash is None:
+            return self.s, H, weights
+        s = self.anchors(poles)
+        pull = np.tile(self.leash.ravel() * np.sqrt(len(self) / len(s)), (len(s), 1))
+        weights = np.vstack([np.broadcast_to(weights, H.shape), pull])
+        return np.append(self.s, s), np.vstack([H, np.zeros(pull.shape)]), weights
+
     def errors(self, values: np.ndarray) -> np.ndarray:
         """Return the weighted error of a model's values at each sample, in the spectral norm."""
-        return self.weights * arrays.norms(values - self.H)
+        return arrays.norms(self.factors * (values - self.H))
 
     def merged(self, other: "Samples") -> "Samples":
         """Return these samples, and the other ones that are at new points of the axis."""
-        s, H, weights = (np.concatenate([vars(x)[k] for x in (self, other)]) for k in vars(self))
+        s, H, weights = (
+            np.concatenate([vars(x)[k] for x in (self, other)]) for k in ("s", "H", "weights")
+        )
         return Samples(s, H, weights)[np.unique(s.imag, return_index=True)[1]]
 
     def thinned(self, count: int) -> "Samples":
         """Return at most `count` samples, evenly spread, with both ends."""
         return self[spread(len(self), count)]
 
+    def separated(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return weights of the samples and of the entries, whose product is near the weights."""
+        if self.weights.ndim == 1:
+            return self.weights, np.ones(self.H.shape[1:])
+        logarithms = np.log(self.weights)
+        rows = logarithms.mean(axis=(1, 2))
+        return np.exp(rows), np.exp(logarithms.mean(axis=0) - rows.mean())
+
     def as_column(self, most: int | None = None) -> "Samples":
         """Return the independent real combinations of H's entries, as one column.
 
         They have the same poles and the same least-squares error as H. Beyond `most` of them,
-        random mixtures stand in for all.
+        random mixtures stand in for all. The result has one weight a sample, and no leash.
         """
-        flat = self.H.reshape(len(self), -1)
+        weights, scales = self.separated()
+        flat = (self.H * scales).reshape(len(self), -1)
         if flat.shape[1] > 1:
-            weighted = self.weights[:, None] * flat
+            weighted = weights[:, None] * flat
             _, values, axes = np.linalg.svd(stacked(weighted), full_matrices=False)
             axes = axes[: max(1, int((values > 1e-14 * values[0]).sum()))]
             if most is not None and len(axes) > most:
                 mix = np.linalg.qr(np.random.default_rng(0).normal(size=(len(axes), most)))[0]
                 axes = np.sqrt(len(axes) / most) * mix.T @ axes
             flat = flat @ axes.T
-        return replace(self, H=flat[:, :, None])
+        return Samples(self.s, flat[:, :, None], weights)
 
 
 def spread(total: int, count: int) -> np.ndarray:

@@ -244,7 +244,7 @@ def _settle_stability(
             )
         return needed
     if not len(outside):
-        return relocation.restrain(search.samples, needed.poles, search.degree, 0)
+        return relocation.restrain(search.samples, needed.poles, search.degree, 0).fit()
     forced = replace(search, unstable=0).constrained(needed, order)
     record.facts["unconstrained_error"] = float(needed.errors.max())
     record.warn(

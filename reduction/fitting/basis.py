@@ -1,15 +1,18 @@
-"""The real functions of which a fit is a sum: the states of a modal form, and powers of s."""
+"""The real functions of which a fit is a sum: the states of a modal form, and powers of s.
+
+Poles lie in the closed upper half-plane and bring their conjugates. Equal poles are separate
+simple terms, unless they are `chained`: then equal neighbours give 1 / (s - pole)^k for
+k = 1, 2, ...
+"""
 
 from typing import Any
 
 import numpy as np
 
-from reduction import realization
-
 
 def order_of(poles: np.ndarray) -> int:
     """Return the number of poles, with conjugates."""
-    return len(poles) + int((poles.imag > 0).sum())
+    return len(poles) + int(np.count_nonzero(poles.imag > 0))
 
 
 def layout(poles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -18,12 +21,60 @@ def layout(poles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return paired, np.cumsum(1 + paired) - 1 - paired
 
 
-def states(s: np.ndarray, poles: np.ndarray, gains: Any = 1) -> np.ndarray:
+def links(poles: np.ndarray, chained: bool) -> np.ndarray:
+    """Return the positions of the poles that continue a chain."""
+    return 1 + np.flatnonzero(poles[1:] == poles[:-1]) if chained else np.empty(0, int)
+
+
+def real_rows(poles: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return the real part of each pole's row and, for a pair, the imaginary part after it."""
+    paired, first = layout(poles)
+    result = np.empty((order_of(poles), *rows.shape[1:]))
+    result[first], result[first[paired] + 1] = rows.real, rows[paired].imag
+    return result
+
+
+def complex_rows(poles: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    """Return the residue of each pole, from the coefficients of the `states`."""
+    paired, first = layout(poles)
+    rows = coefficients[first].astype(complex)
+    rows[paired] = (rows[paired] - 1j * coefficients[first[paired] + 1]) / 2
+    return rows
+
+
+def coefficients_of(poles: np.ndarray, residues: np.ndarray) -> np.ndarray:
+    """Undo `complex_rows`."""
+    return real_rows(poles, (residues.conj().T * (1 + (poles.imag > 0))).T)
+
+
+def _drive(poles: np.ndarray, power: int, unit: float, chained: bool) -> np.ndarray:
+    """Return (A / unit)^power B for the complex modal or Jordan form."""
+    linked, gains = links(poles, chained), np.ones(len(poles), complex)
+    gains[linked] = 0
+    for _ in range(power):
+        before, gains = gains, gains * poles / unit
+        gains[linked] += before[linked - 1] / unit
+    return gains
+
+
+def states(
+    s: np.ndarray, poles: np.ndarray, gains: Any = None, chained: bool = False
+) -> np.ndarray:
     """Return the states of the real modal form of gains / (s - poles), shape (N, order)."""
     paired, first = layout(poles)
-    own, mirrored = gains / (s[:, None] - poles), np.conj(gains) / (s[:, None] - poles.conj())
-    parts = np.stack([(own + mirrored) / 2, (own - mirrored) / 2j], axis=2)
-    return parts.reshape(len(s), 2 * len(poles))[:, np.column_stack([first >= 0, paired]).ravel()]
+    gains = _drive(poles, 0, 1.0, chained) if gains is None else gains
+    own = gains[:, None] / (s - poles[:, None])
+    mirrored = gains[paired, None].conj() / (s - poles[paired, None].conj())
+    for k in links(poles, chained):
+        own[k] += own[k - 1] / (s - poles[k])
+        if paired[k]:
+            at = paired[:k].sum()
+            mirrored[at] += mirrored[at - 1] / (s - poles[k].conj())
+    result = np.empty((order_of(poles), len(s)), complex)
+    result[first[~paired]] = own[~paired]
+    own, first = own[paired], first[paired]
+    result[first], result[first + 1] = (own + mirrored) * 0.5, (own - mirrored) * -0.5j
+    return result.T
 
 
 def turned(matrix: np.ndarray, poles: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -37,23 +88,22 @@ def turned(matrix: np.ndarray, poles: np.ndarray, right: np.ndarray) -> np.ndarr
     return parts[..., np.column_stack([first >= 0, paired]).ravel()]
 
 
-def functions(s: np.ndarray, poles: np.ndarray, degree: int) -> np.ndarray:
+def functions(s: np.ndarray, poles: np.ndarray, degree: int, chained: bool = False) -> np.ndarray:
     """Return the states and the powers of s, free of what vanishing Markov parameters cancel.
 
     If C A^i B = 0 for i < j, then C (sI - A)^-1 B = C (sI - A)^-1 A^j B / s^j, whose terms are
     the smaller ones beyond the poles.
     """
-    basis = states(s, poles)
+    basis = states(s, poles, None, chained)
     if (j := -degree - 1) > 0:
         beyond = np.abs(s) > (unit := np.abs(poles).max(initial=0) or 1.0)
-        basis[beyond] = (
-            states(s[beyond], poles, (poles / unit) ** j) * (unit / s[beyond, None]) ** j
-        )
-    return np.hstack([basis, s[:, None] ** np.arange(degree + 1)])
+        far = states(s[beyond], poles, _drive(poles, j, unit, chained), chained)
+        basis[beyond] = far * (unit / s[beyond, None]) ** j
+    return np.vstack([basis.T, *(s**power for power in range(degree + 1))]).T
 
 
 def for_each_input(matrix: np.ndarray, poles: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Turn columns for the `functions` into columns for a fit's coefficients, (m, rows, columns)."""
+    """Turn columns for the `functions` into columns for a fit's coefficients, for each input."""
     m, powers = right.shape[1], matrix[:, order_of(poles) :]
     spread = np.einsum("rj,ik->irjk", powers, np.eye(m)).reshape(
         m, len(matrix), m * powers.shape[1]
@@ -61,11 +111,15 @@ def for_each_input(matrix: np.ndarray, poles: np.ndarray, right: np.ndarray) -> 
     return np.concatenate([turned(matrix, poles, right), spread], axis=2)
 
 
-def markov_vectors(poles: np.ndarray, right: np.ndarray, degree: int) -> np.ndarray:
+def markov_vectors(
+    poles: np.ndarray, right: np.ndarray, degree: int, chained: bool = False
+) -> np.ndarray:
     """Return [B, A B, ...] with the blocks that C must annihilate for this degree, scaled."""
     unit = np.abs(poles).max(initial=0) or 1.0
-    blocks = [
-        realization.modal(poles, np.zeros((1, len(poles))), right * (poles[:, None] / unit) ** j).B
-        for j in range(-degree - 1)
-    ]
-    return np.hstack(blocks)
+    drives = (_drive(poles, j, unit, chained) for j in range(-degree - 1))
+    return np.hstack([real_rows(poles, right * gains[:, None]) for gains in drives])
+
+
+def distances(poles: np.ndarray, s: np.ndarray) -> np.ndarray:
+    """Return how far each pole is from the nearest point."""
+    return np.abs(poles[:, None] - s).min(axis=1, initial=np.inf)

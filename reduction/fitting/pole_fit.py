@@ -1,75 +1,40 @@
 """Least squares with given poles: the form that the adaptive methods share.
 
 The model is sum_j c_j r_j / (s - pole_j) + P(s), with given poles and rows r_j and unknown
-columns c_j and polynomial. Poles lie in the closed upper half-plane and bring their conjugates.
-With H as one column and all r_j = 1, this is the shared-pole form of vector fitting. A degree
-below -1 is a set of linear constraints: the first Markov parameters vanish.
+columns c_j and polynomial. With H as one column and all r_j = 1, this is the shared-pole form of
+vector fitting. A degree below -1 is a set of linear constraints: the first Markov parameters
+vanish.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg as la
 
 from reduction import arrays, limits, realization
-from reduction.fitting.basis import for_each_input, functions, layout, markov_vectors, order_of
+from reduction.fitting import basis
+from reduction.fitting.basis import order_of
+from reduction.fitting.least_squares import QR, damped_inverse, lengths, real_form
 from reduction.methods.barycentric import complement
-from reduction.samples import Samples, stacked
+from reduction.samples import Samples
 
-# From this many unknowns on, pivoting makes a QR factorisation several times slower.
-_BLOCKED = 60
-# Columns of unit length count as dependent at a few roundings.
-_RANK_CUT = 1e-15
 # Each parameter costs twice what it would in Akaike's criterion: poles hunt for noise.
 _PENALTY = 2.0
 # Misfits below this are rounding, and all equally good.
 EXACT = 1e-15
 # A pole on a sample point moves by this part of its size.
 _NUDGE = 1e-12
-
-
-@dataclass(frozen=True, eq=False)
-class Design:
-    """The weighted real least-squares matrix, and the map from its unknowns to coefficients."""
-
-    matrix: np.ndarray
-    scale: np.ndarray
-    free: np.ndarray | None
-
-    def coefficients(self, solution: np.ndarray) -> np.ndarray:
-        """Return the rows of C^T, and after them those of P0^T, P1^T, ..."""
-        return (solution if self.free is None else self.free @ solution) / self.scale[:, None]
-
-
-def _weighted_basis(samples: Samples, poles: np.ndarray, degree: int) -> np.ndarray:
-    size = 128.0 * len(samples) * order_of(poles)
-    limits.check_memory(size, f"A fit of order {order_of(poles)}", "Use fewer samples.")
-    return stacked(samples.weights[:, None] * functions(samples.s, poles, degree))
-
-
-def _lengths(matrix: np.ndarray) -> np.ndarray:
-    largest = np.abs(matrix).max(axis=0, initial=0) + 1e-300
-    return largest * np.maximum(np.linalg.norm(matrix / largest, axis=0), 1)
-
-
-def _constrained(matrix: np.ndarray, poles: np.ndarray, right: np.ndarray, degree: int) -> Design:
-    scale = _lengths(matrix)
-    if degree >= -1 or not len(poles):
-        return Design(matrix / scale, scale, None)
-    free = complement(markov_vectors(poles, right, degree) / scale[:, None])
-    return Design(matrix / scale @ free, scale, free)
-
-
-def design(samples: Samples, poles: np.ndarray, degree: int) -> Design:
-    """Set up the least-squares problem for one column, with columns of unit length."""
-    ones = np.ones((len(poles), 1))
-    return _constrained(_weighted_basis(samples, poles, degree), poles, ones, degree)
+# The factorisations of all entries are kept while they hold fewer numbers than this.
+_KEPT = 2**23
 
 
 @dataclass(frozen=True, eq=False)
 class PoleFit:
-    """The best coefficients for given poles, and how well they fit `samples`."""
+    """The best coefficients for given poles, and how well they fit `samples`.
+
+    The coefficients are the rows of C^T, and after them those of P0^T, P1^T, ...
+    """
 
     samples: Samples
     poles: np.ndarray
@@ -78,21 +43,28 @@ class PoleFit:
     coefficients: np.ndarray
     # The RMS error that cancellation among the terms leaves; no fit is better than this.
     rounding: float = 0.0
+    chained: bool = False
 
     def __call__(self, s: np.ndarray) -> np.ndarray:
         """Return the values, shape (N, p, m)."""
-        chunks = np.array_split(s, 1 + len(s) * len(self.poles) // 2**18)
-        bases = (functions(chunk, self.poles, self.degree) for chunk in chunks)
-        return np.concatenate([np.tensordot(basis, self._entries, 1) for basis in bases])
+        poles, entries = self.shared
+        chunks = np.array_split(s, 1 + len(s) * len(poles) // 2**18)
+        bases = (basis.functions(chunk, poles, self.degree, self.chained) for chunk in chunks)
+        return np.concatenate([np.tensordot(each, entries, 1) for each in bases])
 
     @cached_property
-    def _entries(self) -> np.ndarray:
-        """The matrix that multiplies each function of the `functions`."""
-        identity = np.eye(self.order + max(self.degree + 1, 0))
-        mixed = for_each_input(identity, self.poles, self.right) @ self.coefficients
-        return mixed.transpose(1, 2, 0)
+    def shared(self) -> tuple[np.ndarray, np.ndarray]:
+        """Poles, each taken once, and the matrix that multiplies each of their functions."""
+        p, m = self.samples.H.shape[1:]
+        if m == 1 and (self.right == 1).all():
+            return self.poles, self.coefficients[:, :, None]
+        poles, which = np.unique(self.poles, return_inverse=True)
+        residues = np.zeros((len(poles), p, m), complex)
+        np.add.at(residues, which, self.left.T[:, :, None] * self.right[:, None])
+        powers = self.polynomial[: max(self.degree + 1, 0)]
+        return poles, np.concatenate([basis.coefficients_of(poles, residues), powers])
 
-    @property
+    @cached_property
     def order(self) -> int:
         """The number of poles, with conjugates."""
         return order_of(self.poles)
@@ -100,10 +72,7 @@ class PoleFit:
     @property
     def left(self) -> np.ndarray:
         """The columns c_j, shape (p, poles)."""
-        paired, first = layout(self.poles)
-        left = self.coefficients[first].astype(complex)
-        left[paired] = (left[paired] - 1j * self.coefficients[first[paired] + 1]) / 2
-        return left.T
+        return basis.complex_rows(self.poles, self.coefficients).T
 
     @property
     def modes(self) -> realization.Modes:
@@ -118,9 +87,19 @@ class PoleFit:
         return P if len(P) else np.zeros((1, p, m))
 
     @cached_property
+    def values(self) -> np.ndarray:
+        """The values at the samples."""
+        return self(self.samples.s)
+
+    @cached_property
+    def outside(self) -> np.ndarray:
+        """The mean square of each entry where the samples' leash holds it."""
+        return np.mean(np.abs(self(self.samples.anchors(self.poles))) ** 2, axis=0)
+
+    @cached_property
     def residual(self) -> np.ndarray:
         """The weighted misfit, shape (N, p, m)."""
-        return self.samples.weights[:, None, None] * (self(self.samples.s) - self.samples.H)
+        return self.samples.factors * (self.values - self.samples.H)
 
     @cached_property
     def errors(self) -> np.ndarray:
@@ -129,8 +108,10 @@ class PoleFit:
 
     @cached_property
     def rms(self) -> float:
-        """The root mean square over the samples of the misfit's Frobenius norm."""
-        return float(np.linalg.norm(self.residual) / np.sqrt(len(self.samples)))
+        """The root mean square over the samples of the misfit's Frobenius norm, with the leash."""
+        leash = self.samples.leash
+        pull = 0.0 if leash is None else np.sum(leash**2 * self.outside)
+        return float(np.sqrt(np.vdot(self.residual, self.residual).real / len(self.samples) + pull))
 
     @property
     def parameters(self) -> int:
@@ -163,54 +144,136 @@ def generalised_error(rms: float, parameters: int, equations: int) -> float:
     return float(np.log(max(rms, EXACT)) + _PENALTY * parameters / spare) if spare > 0 else np.inf
 
 
-def least_squares(matrix: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Solve by pivoted QR, which unlike an SVD cannot fail to converge."""
-    return la.lstsq(matrix, b, cond=_RANK_CUT, lapack_driver="gelsy")[0]
-
-
 def off_the_samples(poles: np.ndarray, s: np.ndarray) -> np.ndarray:
     """Move a pole that has landed on a sample point, to rounding, a little to the left."""
-    hit = np.isin(np.where(np.abs(poles.real) < arrays.EPS * poles.imag, 1j * poles.imag, poles), s)
-    hit |= (np.abs(poles) < arrays.EPS * np.abs(s[s != 0]).min()) & (s == 0).any()
-    return np.where(hit, poles - _NUDGE * np.maximum(np.abs(poles), np.abs(s[s != 0]).min()), poles)
+    poles, least = np.asarray(poles, complex), np.abs(s[s != 0]).min()
+    on_axis = np.where(np.abs(poles.real) < arrays.EPS * poles.imag, 1j * poles.imag, poles)
+    hit = (np.where(np.abs(poles) < arrays.EPS * least, 0, on_axis)[:, None] == s).any(axis=1)
+    return np.where(hit, poles - _NUDGE * np.maximum(np.abs(poles), least), poles)
+
+
+def _check_memory(samples: Samples, poles: np.ndarray) -> None:
+    size = 128.0 * len(samples) * order_of(poles)
+    limits.check_memory(size, f"A fit of order {order_of(poles)}", "Use fewer samples.")
+
+
+def free_coefficients(
+    poles: np.ndarray, right: np.ndarray, degree: int, scale: np.ndarray, chained: bool = False
+) -> np.ndarray | None:
+    """Return a basis of the coefficients, times `scale`, that the degree allows; None for all."""
+    if degree >= -1 or not len(poles):
+        return None
+    return complement(basis.markov_vectors(poles, right, degree, chained) / scale[:, None])
+
+
+def _rounding(solution: np.ndarray, samples: Samples) -> float:
+    return 10 * arrays.EPS * float(np.linalg.norm(solution)) / np.sqrt(len(samples))
+
+
+class Design:
+    """The least-squares problems of a column's entries, whose factorisations serve many ends.
+
+    `s`, `H` and `weights` are the samples', followed by the rows of their leash. `H` is (rows, q).
+    """
+
+    def __init__(
+        self, samples: Samples, poles: np.ndarray, degree: int, chained: bool = False
+    ) -> None:
+        _check_memory(samples, poles)
+        self.samples, self.degree, self.chained = samples, degree, chained
+        self.poles = poles = off_the_samples(poles, samples.s)
+        self.s, self.H, self.weights = samples.rows(poles)
+        self._functions = basis.functions(self.s, poles, degree, chained)
+        # Entries with weights of their own differ in size, but not too much in shape.
+        sizes = self.weights[: len(samples)].max(axis=0)
+        common = (self.weights / sizes).max(axis=1, keepdims=True)
+        self._sizes = np.broadcast_to(sizes, self.H.shape[1])
+        self._scale = lengths(real_form(common * self._functions))
+        self._right = np.ones((len(poles), 1))
+        self._free = free_coefficients(poles, self._right, degree, self._scale, chained)
+        self._factors: dict[int, QR] = {}
+
+    def entries(self) -> Iterator[tuple[slice, np.ndarray, QR]]:
+        """Yield the entries that have the same weights, those as a column, and the factors."""
+        count = self.weights.shape[1]
+        for k in range(count):
+            weights = self.weights[:, k : k + 1]
+            factors = self._factors.get(k)
+            if factors is None:
+                matrix = real_form(weights * self._functions) / (self._sizes[k] * self._scale)
+                factors = QR(matrix if self._free is None else matrix @ self._free)
+                if count * matrix.size < _KEPT:
+                    self._factors[k] = factors
+            yield slice(None) if count == 1 else slice(k, k + 1), weights, factors
+
+    def coefficients(self, unknowns: np.ndarray, entries: slice) -> np.ndarray:
+        """Return the coefficients of some entries, from the unknowns of their factorisation."""
+        whole = unknowns if self._free is None else self._free @ unknowns
+        return whole / (self._scale[:, None] * self._sizes[entries][:1])
+
+    def fit(self, again: bool = False) -> PoleFit:
+        """Solve. If `again`, a second solve for the residual removes most of the rounding."""
+        coefficients, unknowns = np.zeros((len(self._scale), self.H.shape[1])), []
+        for at, weights, factors in self.entries():
+            unknowns.append(factors.solve(real_form(weights * self.H[:, at])))
+            coefficients[:, at] = self.coefficients(unknowns[-1], at)
+            if again:
+                rest = weights * (self.H[:, at] - self._functions @ coefficients[:, at])
+                coefficients[:, at] += self.coefficients(factors.solve(real_form(rest)), at)
+        samples, rounding = self.samples, _rounding(np.hstack(unknowns), self.samples)
+        fit = PoleFit(
+            samples, self.poles, self._right, self.degree, coefficients, rounding, self.chained
+        )
+        # The functions are at hand, so these need not be computed again.
+        values = (self._functions @ coefficients)[:, :, None]
+        vars(fit)["values"] = values[: len(samples)]
+        if samples.leash is not None:
+            vars(fit)["outside"] = np.mean(np.abs(values[len(samples) :]) ** 2, axis=0)
+        return fit
 
 
 def solve(
     samples: Samples, poles: np.ndarray, degree: int, right: np.ndarray | None = None
 ) -> PoleFit:
-    """Find the coefficients for given poles. Without `right`, H must be one column."""
-    poles = off_the_samples(np.asarray(poles, complex), samples.s)
-    right = np.ones((len(poles), 1)) if right is None else right
-    p, m = samples.H.shape[1:]
-    matrix = _weighted_basis(samples, poles, degree)
-    b = stacked(samples.weights[:, None] * samples.H.reshape(len(samples), -1))
-    if len(matrix) > matrix.shape[1] > _BLOCKED // m:
+    """Find the coefficients for given poles.
+
+    Without `right`, H must be one column. With it, all entries must have the same weights.
+    """
+    if right is None:
+        return Design(samples, poles, degree).fit()
+    _check_memory(samples, poles)
+    poles, (p, m) = off_the_samples(poles, samples.s), samples.H.shape[1:]
+    weights = samples.weights[:, None]
+    matrix = real_form(weights * basis.functions(samples.s, poles, degree))
+    b = real_form(weights * samples.H.reshape(len(samples), -1))
+    if m > 1 and len(matrix) > matrix.shape[1]:
         # All inputs share these functions, so one factorisation shrinks the problem for all.
-        projected, matrix = la.qr_multiply(matrix, b.T, "right", overwrite_a=True)
-        b = projected.T
+        factors = QR(matrix)
+        matrix, b = factors.R, factors.split(b)[0]
     b = b.reshape(len(b), p, m).transpose(2, 0, 1).reshape(-1, p)
-    matrix = for_each_input(matrix, poles, right).reshape(
+    matrix = basis.for_each_input(matrix, poles, right).reshape(
         len(b), order_of(poles) + m * max(degree + 1, 0)
     )
-    problem = _constrained(matrix, poles, right, degree)
-    solution = np.zeros((0, p))
-    if problem.matrix.shape[1]:
-        solution = least_squares(problem.matrix, b)
-    rounding = 10 * arrays.EPS * float(np.linalg.norm(solution)) / np.sqrt(len(samples))
-    return PoleFit(samples, poles, right, degree, problem.coefficients(solution), rounding)
+    scale = lengths(matrix)
+    free = free_coefficients(poles, right, degree, scale)
+    solution = QR(matrix / scale if free is None else matrix / scale @ free).solve(b)
+    coefficients = (solution if free is None else free @ solution) / scale[:, None]
+    return PoleFit(samples, poles, right, degree, coefficients, _rounding(solution, samples))
 
 
 def importance(fit: PoleFit) -> np.ndarray:
     """Return how much the squared misfit would grow if each pole of a column were left out."""
-    problem = design(fit.samples, fit.poles, max(fit.degree, -1))
-    size = problem.matrix.shape[1]
-    # A trace of damping keeps nearly dependent columns from looking indispensable.
-    R = np.linalg.qr(np.vstack([problem.matrix, _RANK_CUT * np.eye(size)]), mode="r")
-    inverse = la.solve_triangular(R, np.eye(size))
-    scaled = fit.coefficients * problem.scale[:, None]
-    growth, at = [], 0
-    for width in 1 + (fit.poles.imag > 0):
-        factor = np.linalg.qr(inverse[at : at + width].T, mode="r")
-        growth.append(np.sum(np.linalg.lstsq(factor.T, scaled[at : at + width])[0] ** 2))
-        at += width
-    return np.array(growth)
+    design = Design(fit.samples, fit.poles, max(fit.degree, -1))
+    paired, first = basis.layout(fit.poles)
+    growth = np.zeros(len(first))
+    for at, _, factors in design.entries():
+        # The rows of this inverse have the coefficients' covariance as their inner products.
+        inverse = design.coefficients(damped_inverse(factors.R), at)
+        size = lengths(inverse.T)[:, None]
+        rows, x = inverse / size, fit.coefficients[:, at] / size
+        one, two = first[paired], first[paired] + 1
+        overlap = np.sum(rows[one] * rows[two], axis=1, keepdims=True)
+        rest = np.sum((rows[two] - overlap * rows[one]) ** 2, axis=1) + arrays.EPS**2
+        growth += np.sum(x[first] ** 2, axis=1)
+        growth[paired] += np.sum((x[two] - overlap * x[one]) ** 2, axis=1) / rest
+    return growth

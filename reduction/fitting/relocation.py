@@ -1,15 +1,15 @@
 """Moving poles by relaxed vector fitting (Gustavsen 2006; Deschrijver et al. 2008)."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from reduction.fitting import pole_fit
-from reduction.fitting.basis import order_of, states
-from reduction.fitting.pole_fit import PoleFit
+from reduction.fitting import basis, pole_fit
+from reduction.fitting.basis import order_of
+from reduction.fitting.least_squares import QR, real_form
+from reduction.fitting.pole_fit import Design, PoleFit
 from reduction.methods import barycentric
-from reduction.samples import Samples, stacked
+from reduction.samples import Samples
 
 # A pole with less damping than this is on the axis, to rounding.
 LEAST_DAMPING = 1e-13
@@ -19,30 +19,27 @@ _LEAST_CONSTANT = 1e-14
 _STALLED = 0.99
 
 
-def _step(samples: Samples, poles: np.ndarray, degree: int) -> np.ndarray:
+def _step(design: Design) -> np.ndarray:
     """Return the zeros of the sigma for which sigma H is best fitted with the present poles."""
-    ones = np.ones((len(poles), 1))
-    Q = np.linalg.qr(pole_fit.design(samples, poles, degree).matrix)[0]
-    sigma = np.column_stack([states(samples.s, poles), np.ones(len(samples))])
-    weighted = samples.weights[:, None] * samples.H[:, :, 0]
-    size = np.linalg.norm(weighted, axis=1)
-    scale = np.linalg.norm(size[:, None] * sigma, axis=0)
+    poles, s = design.poles, design.samples.s
+    sigma = basis.functions(design.s, poles, 0)
+    scale = np.linalg.norm(np.linalg.norm(design.weights * design.H, axis=1) * sigma.T, axis=1)
     if not scale.all():
         return poles
     sigma /= scale
-    triangles = []
-    for column in weighted.T:
-        block = stacked(column[:, None] * sigma)
-        block -= Q @ (Q.T @ block)
-        triangles.append(np.linalg.qr(block, mode="r"))
+    triangles = [
+        QR(factors.split(real_form(column[:, None] * sigma))[1]).R
+        for at, weights, factors in design.entries()
+        for column in (weights * design.H[:, at]).T
+    ]
     # Relaxation: only the mean of Re sigma is fixed, not its value at infinity.
-    mean = sigma.real.sum(axis=0)
+    mean = sigma[: len(s)].real.sum(axis=0)
     matrix = np.vstack([*triangles, mean / np.linalg.norm(mean)])
-    solution = pole_fit.least_squares(matrix, np.eye(1, len(matrix), len(matrix) - 1)[0]) / scale
-    fit = PoleFit(samples, poles, ones, 0, solution[:, None])
-    least = _LEAST_CONSTANT * np.abs(fit.left).sum() / np.abs(samples.s[-1])
+    solution = QR(matrix).solve(np.eye(len(matrix), 1, 1 - len(matrix)))[:, 0] / scale
+    residues = basis.complex_rows(poles, solution)
+    least = _LEAST_CONSTANT * np.abs(residues).sum() / np.abs(s[-1])
     constant = float(np.copysign(max(abs(solution[-1]), least), solution[-1]))
-    return barycentric.zeros(poles, fit.left[0], constant, fit.order)
+    return barycentric.zeros(poles, residues, constant, order_of(poles))
 
 
 def reflected(poles: np.ndarray, which: np.ndarray) -> np.ndarray:
@@ -53,15 +50,15 @@ def reflected(poles: np.ndarray, which: np.ndarray) -> np.ndarray:
     return np.where(which, mirrored, poles)
 
 
-def restrain(samples: Samples, poles: np.ndarray, degree: int, unstable: int | None) -> PoleFit:
-    """Fit with all but the `unstable` most important right half-plane poles mirrored."""
+def restrain(samples: Samples, poles: np.ndarray, degree: int, unstable: int | None) -> Design:
+    """Set up a fit with all but the `unstable` most important right half-plane poles mirrored."""
     outside = poles.real >= 0
     if unstable is not None and outside.sum() > unstable:
         if unstable:
             weight = pole_fit.importance(pole_fit.solve(samples, poles, degree))
             outside[np.argsort(-np.where(outside, weight, -1))[:unstable]] = False
         poles = reflected(poles, outside)
-    return pole_fit.solve(samples, poles, degree)
+    return Design(samples, poles, degree)
 
 
 def refine(
@@ -78,15 +75,16 @@ def refine(
     At most `unstable` poles or pairs may stay in the right half-plane; None allows all. The
     poles follow `guide`, if fewer functions stand in for the samples' own.
     """
-    best = fit = restrain(samples, poles, degree, unstable)
-    stalled = 0
+    design = restrain(samples, poles, degree, unstable)
+    best, stalled = design.fit(), 0
     for _ in range(steps if len(poles) else 0):
         if done(best):
             break
-        moved = _step(guide or samples, fit.poles, degree)
-        if order_of(moved) != fit.order or not np.isfinite(moved).all():
+        moved = _step(design if guide in (None, samples) else Design(guide, design.poles, degree))
+        if order_of(moved) != best.order or not np.isfinite(moved).all():
             break
-        fit = restrain(samples, moved, degree, unstable)
+        design = restrain(samples, moved, degree, unstable)
+        fit = design.fit()
         stalled = stalled + 1 if fit.rms > _STALLED * best.rms else 0
         best = min(best, fit, key=lambda candidate: candidate.rms)
         if stalled > 1 or best.rms < pole_fit.EXACT:
@@ -99,7 +97,7 @@ def forget(fit: PoleFit, samples: Samples) -> PoleFit:
 
     Unlike `refine`, this never returns the poles that it started from.
     """
+    design = Design(samples, fit.poles, fit.degree)
     for _ in range(3 if len(fit.poles) else 0):
-        moved = _step(samples, fit.poles, fit.degree)
-        fit = replace(fit, poles=restrain(samples, moved, fit.degree, fit.unstable).poles)
-    return refine(samples, fit.poles, fit.degree, fit.unstable, 2)
+        design = restrain(samples, _step(design), fit.degree, fit.unstable)
+    return refine(samples, design.poles, fit.degree, fit.unstable, 1)

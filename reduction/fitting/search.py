@@ -82,7 +82,7 @@ class Search:
     def start(self) -> PoleFit:
         """Return a first fit, from the poles that AAA finds."""
         poles = greedy.aaa_poles(self.samples, self.degree, self.tol, self.most)
-        fit = relocation.restrain(self.samples, poles, self.degree, self.unstable)
+        fit = relocation.restrain(self.samples, poles, self.degree, self.unstable).fit()
         return fit if self.meets(fit) and fit.order >= -self.degree else self.refine(poles)
 
     def enlarged(self, fit: PoleFit, count: int) -> np.ndarray:
