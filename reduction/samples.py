@@ -1,7 +1,7 @@
 """Samples as the methods use them: one of each conjugate pair, ordered, with weights."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,10 +9,16 @@ from reduction import arrays, limits
 from reduction.data import FrequencyData, point_text
 from reduction.errors import InputError, check_choice
 
+if TYPE_CHECKING:
+    from reduction.fitting.prior import Prior
+
 MEASURES = ("relative", "absolute")
-# A leash holds a fit at these multiples of the band's upper end, and fractions of its lower one.
-_ABOVE = 1 + np.append(np.geomspace(0.02, 30, 23), 1e6)
-_BELOW = np.array([0.9, 0.8, 0.7, 0.6, 0.5, 0.35, 0.2, 0.1, 1e-3])
+
+
+def check_data(data: Any) -> None:
+    """Refuse what is no FrequencyData."""
+    if not isinstance(data, FrequencyData):
+        raise InputError(f"Expected FrequencyData, not {type(data).__name__}. See load_data.")
 
 
 def upper_half(data: FrequencyData, minimum: int) -> tuple[np.ndarray, np.ndarray]:
@@ -20,8 +26,7 @@ def upper_half(data: FrequencyData, minimum: int) -> tuple[np.ndarray, np.ndarra
 
     A real model has H(conj s) = conj H(s), so a point and its conjugate count as one sample.
     """
-    if not isinstance(data, FrequencyData):
-        raise InputError(f"Expected FrequencyData, not {type(data).__name__}. See load_data.")
+    check_data(data)
     lower = data.s.imag < 0
     s = np.where(lower, data.s.conj(), data.s)
     H = np.where(lower[:, None, None], data.H.conj(), data.H)
@@ -81,14 +86,14 @@ class Samples:
     """A weighted approximation problem: minimise weights * |model(s) - H|.
 
     `s` (N,) is ordered by size and free of conjugates; `H` is (N, p, m); `weights` is (N,), or like
-    `H` where each entry has its own. A `leash`, (p, m), keeps a fit small outside the band: it
-    weighs each entry's RMS size there against the RMS misfit.
+    `H` where each entry has its own. A column's `prior` says what to expect away from the samples;
+    a selection of them has none.
     """
 
     s: np.ndarray
     H: np.ndarray
     weights: np.ndarray
-    leash: np.ndarray | None = None
+    prior: "Prior | None" = None
 
     @classmethod
     def of(cls, data: FrequencyData, weights: Any = "relative", minimum: int = 4) -> "Samples":
@@ -106,7 +111,7 @@ class Samples:
         return len(self.s)
 
     def __getitem__(self, index: Any) -> "Samples":
-        return Samples(self.s[index], self.H[index], self.weights[index], self.leash)
+        return Samples(self.s[index], self.H[index], self.weights[index])
 
     @property
     def equations(self) -> int:
@@ -117,24 +122,6 @@ class Samples:
     def factors(self) -> np.ndarray:
         """The weights, in a shape that multiplies H."""
         return self.weights[:, None, None] if self.weights.ndim == 1 else self.weights
-
-    def anchors(self, poles: np.ndarray) -> np.ndarray:
-        """Return the points at which a leash holds a fit with these poles."""
-        low, high = np.abs(self.s[[0, -1]])
-        peaks = poles.imag[
-            ((poles.imag > high) | (poles.imag < low)) & (poles.real * poles.imag != 0)
-        ]
-        return 1j * np.concatenate([high * _ABOVE, low * _BELOW[: len(_BELOW) * (low > 0)], peaks])
-
-    def rows(self, poles: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the points, flat values and flat weights of all equations, the leash's last."""
-        H, weights = self.H.reshape(len(self), -1), self.factors.reshape(len(self), -1)
-        if self.leash is None:
-            return self.s, H, weights
-        s = self.anchors(poles)
-        pull = np.tile(self.leash.ravel() * np.sqrt(len(self) / len(s)), (len(s), 1))
-        weights = np.vstack([np.broadcast_to(weights, H.shape), pull])
-        return np.append(self.s, s), np.vstack([H, np.zeros(pull.shape)]), weights
 
     def errors(self, values: np.ndarray) -> np.ndarray:
         """Return the weighted error of a model's values at each sample, in the spectral norm."""
@@ -163,7 +150,7 @@ class Samples:
         """Return the independent real combinations of H's entries, as one column.
 
         They have the same poles and the same least-squares error as H. Beyond `most` of them,
-        random mixtures stand in for all. The result has one weight a sample, and no leash.
+        random mixtures stand in for all. The result has one weight a sample, and no prior.
         """
         weights, scales = self.separated()
         flat = (self.H * scales).reshape(len(self), -1)

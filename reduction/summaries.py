@@ -45,7 +45,9 @@ def summary(item: DescriptorSystem | FrequencyData | ReducedModel | TimeResponse
             facts["error"] = item.error.max()
         if item.source is not None:
             facts |= {name: int((item.source == name).sum()) for name in ("direct", "krylov")}
-        return facts | _picked(item, "method", "tol", "tolerance_met", "ranks", "seconds")
+        return facts | _picked(
+            item, "parameter", "method", "tol", "tolerance_met", "ranks", "seconds"
+        )
     outside = item.unstable_poles[item.unstable_poles.imag >= 0]
     small = item.polynomial[0].size <= 16
     return {
@@ -63,6 +65,7 @@ def summary(item: DescriptorSystem | FrequencyData | ReducedModel | TimeResponse
             item,
             *("error_measure", "rms_error", "sample_error", "noise", "unconstrained_error"),
             *("tol", "tolerance_met", "floor", "halo", "band", "searched", "stopped", "advice"),
+            *("entry_errors", "outliers", "passive", "violations", "passivity_cost", "failure"),
             *("degree_evidence", "orders"),
         ),
     }

@@ -1,13 +1,15 @@
 """`reduction fit`."""
 
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 import reduction
 from reduction.cli.options import (
+    Band,
     Columns,
     Conjugate,
     DataSet,
@@ -15,10 +17,14 @@ from reduction.cli.options import (
     Unit,
     Variables,
     alone,
+    check_distinct,
     check_output,
     chosen,
     finish,
+    in_radians,
 )
+from reduction.data import FrequencyData
+from reduction.errors import InputError
 from reduction.terminal import AsJson
 
 
@@ -38,6 +44,19 @@ def fit(
     ] = None,
     weights: Annotated[str | None, Option(help="The error measure: relative or absolute.")] = None,
     stable: Stable = None,
+    passive: Annotated[
+        bool, Option("--passive", help="Make the model passive, with the least change.")
+    ] = False,
+    parameter: Annotated[
+        str | None, Option(help="s, z or y: what the data are, if the file does not say.")
+    ] = None,
+    band: Band = None,
+    keep_outliers: Annotated[
+        bool, Option("--keep-outliers", help="Fit also the rows that the others contradict.")
+    ] = False,
+    plot: Annotated[
+        Path | None, Option(help="A figure of data, model and residual: .png, .pdf or .svg.")
+    ] = None,
     unit: Unit = None,
     columns: Columns = None,
     var: Variables = None,
@@ -48,24 +67,48 @@ def fit(
     """Identify a small model from samples, and say what was chosen and why."""
     alone()
     check_output(out, "model", data, high)
-    load = partial(
+    if plot is not None:
+        from reduction.io.files import check_target
+        from reduction.plots.style import SUFFIXES
+
+        check_target(plot, SUFFIXES)
+        check_distinct(plot, data, high)
+    read = partial(
         reduction.load_data,
-        unit=unit,
         columns=columns,
         variables=chosen(var),
         data_set=data_set,
         conjugate=conjugate,
     )
-    samples, extra = load(data), None if high is None else load(high)
+
+    def load(path: Path) -> FrequencyData:
+        # With a band, the unit is the band's, and the file's only if that states none.
+        with suppress(InputError):
+            if band is not None and unit is not None:
+                return read(path)
+        return read(path, unit=unit)
+
+    samples = load(data)
     model = reduction.fit(
         samples,
         method=method,
         tol=tol,
         order=order,
         degree=degree,
-        high=extra,
+        high=None if high is None else load(high),
         weights=weights,
         stable=stable,
+        passive=passive,
+        parameter=parameter,
+        band=(limits := in_radians(band, unit, from_zero=True)),
+        keep_outliers=keep_outliers,
     )
     model.save(out)
-    finish(model, out, as_json)
+    if plot is not None:
+        from reduction.plots.entries import entries_figure
+        from reduction.plots.style import save_figure
+
+        save_figure(entries_figure(samples, model, limits), plot)
+    finish(model, out, as_json, strict=False)
+    if "failure" in model.metadata:
+        raise Exit(1)

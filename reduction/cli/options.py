@@ -57,12 +57,14 @@ def shared_system(path: Path, observe: str | None, var: list[str] | None, per_so
         return load_system(path, observe=observe, variables=chosen(var), ranks_per_solve=per_solve)
 
 
-def in_radians(band: tuple[float, float] | None, unit: str | None) -> tuple[float, float] | None:
+def in_radians(
+    band: tuple[float, float] | None, unit: str | None, from_zero: bool = False
+) -> tuple[float, float] | None:
     from reduction.io.columns import to_radians
 
     if band is None:
         return None
-    if not 0 < band[0] <= band[1] < float("inf"):
+    if not (0 < band[0] <= band[1] < float("inf") or (from_zero and 0 == band[0] < band[1])):
         raise InputError(f"--band needs 0 < LO < HI, not {band[0]:g} and {band[1]:g}.")
     factor = to_radians(1.0, None, unit or "rad/s", "")
     return factor * band[0], factor * band[1]

@@ -6,7 +6,7 @@ import scipy.linalg as la
 from reduction import limits, realization
 from reduction.fitting.pole_fit import PoleFit
 from reduction.model import ReducedModel
-from reduction.realization import Realization
+from reduction.realization import Modes, Realization
 
 # Directions of a block that are this much shorter than the others are rounding.
 _DEPENDENT = 1e-10
@@ -49,15 +49,57 @@ def with_exact_decay(system: Realization, vanishing: int) -> Realization:
     return Realization(system.E, A, B, C)
 
 
-def to_model(fit: PoleFit, transposed: bool = False) -> ReducedModel:
-    """Realise a fit, or its transpose."""
-    poles, left, right = fit.modes
+def realised(
+    system: Realization, polynomial: np.ndarray, degree: int, transposed: bool
+) -> ReducedModel:
+    """Return the model with exactly this degree, or its transpose."""
+    system = with_exact_decay(system, -degree - 1)
+    if transposed:
+        return ReducedModel(system.transposed(), polynomial.mT)
+    return ReducedModel(system, polynomial)
+
+
+def balanced_modal(modes: Modes) -> Realization:
+    """Realise terms with equal norms in B and C, which keeps the states well scaled."""
+    poles, left, right = modes
     limits.check_memory(300.0 * len(poles) ** 2, "A dense model this large", "Loosen --tol.")
-    # Equal norms in B and C keep the states well scaled.
     balance = np.sqrt(np.linalg.norm(left, axis=0) / np.linalg.norm(right, axis=1))
     balance[balance == 0] = 1
-    system = realization.modal(poles, left / balance, right * balance[:, None])
-    system = with_exact_decay(system, -fit.degree - 1)
-    if transposed:
-        return ReducedModel(system.transposed(), fit.polynomial.mT)
-    return ReducedModel(system, fit.polynomial)
+    return realization.modal(poles, left / balance, right * balance[:, None])
+
+
+def to_model(fit: PoleFit, transposed: bool = False) -> ReducedModel:
+    """Realise a fit, or its transpose."""
+    return realised(balanced_modal(fit.modes), fit.polynomial, fit.degree, transposed)
+
+
+def chain(pole: complex, residues: np.ndarray, unit: float, negligible: float) -> Realization:
+    """Realise the sum of residues[k] / (s - pole)^(k + 1), and its conjugate, in triangular form.
+
+    The states span the residues' Hankel matrix (Ho and Kalman), less what is `negligible` at the
+    distance `unit` from the pole. A shifts its columns, so a basis that is built from the last
+    block backwards makes A - pole strictly triangular.
+    """
+    (depth, p, m), paired = residues.shape, pole.imag > 0
+    scaled = (residues if paired else residues.real) / unit ** np.arange(1, depth + 1)[
+        :, None, None
+    ]
+    stack = np.vstack([scaled.reshape(-1, m), np.zeros((depth * p, m))])
+    span, levels = np.zeros((depth * p, 0)), np.empty(0)
+    for k in reversed(range(depth)):
+        block = stack[k * p : (k + depth) * p]
+        for _ in range(2):
+            block = block - span @ (span.conj().T @ block)
+        vectors, values, _ = la.svd(block, full_matrices=False)
+        new = vectors[:, values > max(negligible, _DEPENDENT**1.3 * la.norm(stack))]
+        span, levels = np.hstack([span, new]), np.append(levels, np.full(new.shape[1], k))
+    shift = span.conj().T @ np.eye(depth * p, k=p) @ span * (levels[:, None] > levels)
+    A = unit * shift + (pole if paired else pole.real) * np.eye(len(levels))
+    B, C = unit * span.conj().T @ stack[: depth * p], span[:p]
+    if not paired:
+        return Realization(np.eye(len(A)), A, B, C)
+    A = np.kron(A.real, np.eye(2)) + np.kron(A.imag, [[0, -1], [1, 0]])
+    B = np.stack([B.real, B.imag], axis=1).reshape(len(A), m)
+    return Realization(
+        np.eye(len(A)), A, B, 2 * np.stack([C.real, -C.imag], axis=2).reshape(p, len(A))
+    )

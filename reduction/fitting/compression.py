@@ -5,9 +5,10 @@ than its error needs. Two things remove the excess: dropping the weakest terms o
 SVDs, and balanced truncation. Both only propose poles and directions, for a new least-squares fit.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
+from typing import Protocol, TypeVar
 
 import numpy as np
 import scipy.linalg as la
@@ -25,8 +26,6 @@ from reduction.samples import Samples, stacked
 _NEGLIGIBLE = 1e-3
 # No truncation is expected to pass that drops a Hankel value this far above that error.
 _INDISPENSABLE = 10.0
-# Fits whose cross-validation scores differ by less than this are equally good.
-_SAME_COST = 1e-3
 _SHARP = 1e-4
 
 
@@ -79,24 +78,28 @@ class Balanced:
         return poles[poles.imag >= 0], right / (la.norm(right, axis=1, keepdims=True) + 1e-300)
 
 
-class Truncations:
-    """The fits of matrix-valued samples that have fewer states than the given shared poles."""
+class Sized(Protocol):
+    @property
+    def order(self) -> int: ...
 
-    def __init__(self, search: Search, poles: np.ndarray) -> None:
-        self.search, samples = search, search.samples
-        p, m = samples.H.shape[1:]
-        column = replace(samples, H=samples.H.reshape(-1, p * m, 1))
-        self._shared = shared = pole_fit.solve(column, poles, search.degree)
-        self._level = max(search.tol, shared.rms)
-        terms = Modes(*realization.rank_one_terms(shared.poles, shared.left.T.reshape(-1, p, m), 0))
+
+Fit = TypeVar("Fit", bound=Sized)
+Proposal = tuple[np.ndarray, np.ndarray]
+
+
+class Proposals:
+    """Poles and right factors with fewer states than the terms, for an error of about `level`."""
+
+    def __init__(self, samples: Samples, terms: Modes, degree: int, level: float) -> None:
+        self._samples, self._degree, self._level = samples, degree, level
         sizes = strengths(samples, terms)
-        self._terms = terms.select(np.argsort(-sizes)[: (sizes > _NEGLIGIBLE * self._level).sum()])
+        self._terms = terms.select(np.argsort(-sizes)[: (sizes > _NEGLIGIBLE * level).sum()])
         self._orders = np.cumsum(1 + (self._terms.poles.imag > 0))
         self.most = order_of(self._terms.poles)
 
     @cached_property
     def _balanced(self) -> Balanced:
-        return Balanced(self.search.samples, self._terms, self.search.degree)
+        return Balanced(self._samples, self._terms, self._degree)
 
     def orders_at(self, levels: np.ndarray) -> np.ndarray:
         """Return how many Hankel values exceed each level."""
@@ -108,13 +111,13 @@ class Truncations:
         values = self._balanced.values[max(order - 1, 0) : order + 2]
         return len(values) == 3 and values[0] * values[2] < values[1] ** 2
 
-    def strongest(self, order: int) -> PoleFit:
-        """Fit with the strongest terms that have at most `order` states."""
+    def strongest(self, order: int) -> Proposal:
+        """Propose the strongest terms that have at most `order` states."""
         poles, _, right = self._terms.select(self._orders <= order)
-        return pole_fit.solve(self.search.samples, poles, self.search.degree, right)
+        return poles, right
 
-    def balanced(self, order: int) -> PoleFit:
-        """Fit with a balanced truncation's modes, of which no more are unstable than were."""
+    def balanced(self, order: int) -> Proposal:
+        """Propose a balanced truncation's modes, of which no more are unstable than were."""
         if not order or not self.most:
             return self.strongest(0)
         poles, right = self._balanced.modes(order)
@@ -126,42 +129,78 @@ class Truncations:
         # Truncation nudges a very sharp resonance that it keeps, by much for so narrow a peak.
         nearest = own[np.abs(poles[:, None] - own).argmin(axis=1)]
         sharp = np.abs(nearest.real) < _SHARP * nearest.imag
-        poles = np.where(sharp & (np.abs(poles - nearest) < np.abs(nearest.real)), nearest, poles)
+        close = np.abs(poles - nearest) < np.abs(nearest.real)
+        return np.where(sharp & close, nearest, poles), right
+
+    def smallest(
+        self,
+        fitted: Callable[[np.ndarray, np.ndarray], Fit],
+        passes: Callable[[Fit], bool],
+        halted: Callable[[], bool] = lambda: False,
+        ladder: Sequence[float] = (_NEGLIGIBLE,),
+        most_balanced: float = np.inf,
+        grain: float = 0.0,
+    ) -> Fit | None:
+        """Return the smallest fit found that passes, if any does.
+
+        Balanced truncations are first tried at the `ladder`'s multiples of the level. The order
+        is then narrowed down to the part `grain` of itself.
+        """
+
+        def bisect(propose: Callable[[int], Proposal], low: int, highs: list[int]) -> Fit | None:
+            best = None
+            for high in highs:
+                order = high
+                while order > low and not (best and (halted() or high - low < grain * high)):
+                    if passes(fit := fitted(*propose(order))):
+                        best, high = fit, min(order, fit.order)
+                    else:
+                        low = order
+                    order = (low + high) // 2
+                    if high - low > 3 and self._splits_a_pair(order):
+                        order += 1
+                if best:
+                    break
+            return best
+
+        if not self.most:
+            return None
+        needed, *highs = self.orders_at(self._level * np.array([_INDISPENSABLE, *ladder])).tolist()
+        useful = int((1 - grain) * self.most)
+        highs = [high for high in highs if high <= min(most_balanced, useful)]
+        best = bisect(self.balanced, needed - 1, highs)
+        if best and halted():
+            return best
+        high = int((1 - grain) * best.order - 1) if best else useful
+        return bisect(self.strongest, needed - 1, [high]) or best
+
+
+class Truncations:
+    """The fits of accurate matrix-valued samples with fewer states than the given shared poles."""
+
+    def __init__(self, search: Search, poles: np.ndarray) -> None:
+        self.search, samples = search, search.samples
+        p, m = samples.H.shape[1:]
+        column = replace(samples, H=samples.H.reshape(-1, p * m, 1))
+        shared = pole_fit.solve(column, poles, search.degree)
+        terms = Modes(*realization.rank_one_terms(shared.poles, shared.left.T.reshape(-1, p, m), 0))
+        self._proposals = Proposals(samples, terms, search.degree, max(search.tol, shared.rms))
+        self.most, self.orders_at = self._proposals.most, self._proposals.orders_at
+
+    def _fit(self, poles: np.ndarray, right: np.ndarray) -> PoleFit:
         return pole_fit.solve(self.search.samples, poles, self.search.degree, right)
 
-    def of_order(self, order: int) -> PoleFit:
-        """Return the better fit with at most `order` states."""
-        return min(self.balanced(order), self.strongest(order), key=lambda fit: fit.rms)
+    def strongest(self, order: int) -> PoleFit:
+        """Fit with the strongest terms that have at most `order` states."""
+        return self._fit(*self._proposals.strongest(order))
 
-    def smallest(self, polish: Callable[[PoleFit], PoleFit] = lambda fit: fit) -> PoleFit:
-        """Return the smallest fit found that meets the tolerance, or is no worse than all terms."""
-        search = self.search
+    def balanced(self, order: int) -> PoleFit:
+        """Fit with a balanced truncation's modes."""
+        return self._fit(*self._proposals.balanced(order))
 
-        def passes(fit: PoleFit) -> bool:
-            if search.exact or search.meets(self._shared):
-                return search.meets(fit)
-            return fit.cost <= whole().cost + _SAME_COST
-
-        def bisect(fit_at: Callable[[int], PoleFit], low: int, high: int) -> PoleFit | None:
-            best, order = None, high
-            while order > low and not (best and search.halted()):
-                if passes(fit := polish(fit_at(order))):
-                    best, high = fit, min(order, fit.order)
-                else:
-                    low = order
-                order = (low + high) // 2
-                if high - low > 3 and self._splits_a_pair(order):
-                    order += 1
-            return best
-
-        whole = cache(lambda: self.strongest(self.most))
-        if not self.most:
-            return whole()
-        needed, high = self.orders_at(
-            self._level * np.array([_INDISPENSABLE, _NEGLIGIBLE])
-        ).tolist()
-        low = needed - 1
-        best = bisect(self.balanced, low, high)
-        if best and search.halted():
-            return best
-        return bisect(self.strongest, low, best.order - 1 if best else self.most) or best or whole()
+    def smallest(self, polish: Callable[[PoleFit], PoleFit]) -> PoleFit:
+        """Return the smallest fit found that meets the tolerance, or else that with all terms."""
+        found = self._proposals.smallest(
+            lambda *proposal: polish(self._fit(*proposal)), self.search.meets, self.search.halted
+        )
+        return found or self.strongest(self.most)

@@ -35,7 +35,15 @@ _SETTLED, _TOP, _APPROACH, _LOWER = 0.35, 1.5, 0.7, 5.0
 # H follows a power of s if it is this close to it over this span of frequencies.
 _FOLLOWS, _SPAN = 0.1, 30.0
 # The evidence comes from at most this span and so many samples, and from no fewer if it can.
-_WIDEST_SPAN, _MOST_SAMPLES, _FEWEST_SAMPLES = 1e4, 600, 12
+_WIDEST_SPAN, _MOST_SAMPLES, _FEWEST_SAMPLES = 300, 600, 12
+# A fit within this factor of the leader's misfit is about as good.
+_AS_GOOD = 3.0
+# This many random mixtures stand in for all entries.
+_MIXTURES = 3
+# Slopes at the top of the band: one that is a steep fall, and the largest that is believed.
+_STEEP, _STEEPEST = -3, 9
+# A fit that leaves more than this part of the data shows nothing about their degree.
+_EXPLAINED = 0.3
 # A pole this far beyond the band acts as a factor of s in it. Round numbers could be samples.
 _FAR = 31.7
 
@@ -60,6 +68,15 @@ class DegreeEvidence:
     fallback: int
     reason: str
     candidates: list[dict[str, Any]]
+
+    def lowered(self, count: int) -> "DegreeEvidence":
+        """Return the evidence for H with this many more poles, at known places."""
+        rows = [
+            row | {"degree": row["degree"] - count, "order": row["order"] + count}
+            for row in self.candidates
+        ]
+        degree = None if self.degree is None else self.degree - count
+        return DegreeEvidence(degree, self.fallback - count, self.reason, rows)
 
 
 def asymptotic_band(samples: Samples) -> tuple[int, np.ndarray] | None:
@@ -144,12 +161,28 @@ def _slope(samples: Samples) -> int:
     top = (omega >= omega[-1] / 3) & (size > 0)
     if top.sum() < 2 or omega[0] > omega[-1] / 3:
         return 0
-    return int(np.clip(round(np.polyfit(np.log(omega[top]), np.log(size[top]), 1)[0]), -6, 6))
+    return int(
+        np.clip(
+            round(np.polyfit(np.log(omega[top]), np.log(size[top]), 1)[0]), -_STEEPEST, _STEEPEST
+        )
+    )
 
 
-def _candidates(search: Search, guess: int, reach: int) -> dict[int, PoleFit]:
+def likely_degree(samples: Samples) -> int:
+    """Return a degree to start from. Growth, or a steep fall, would cost degree 0 its digits."""
+    if band := asymptotic_band(samples):
+        return band[0]
+    slope = _slope(samples)
+    return slope if slope > 0 or slope <= _STEEP else 0
+
+
+def _candidates(
+    search: Search, poles: np.ndarray | None, guess: int, reach: int
+) -> dict[int, PoleFit]:
     """Fit degrees outward from the search's own, past `guess`, until two in a row do not lead."""
-    fits = {search.degree: search.best()}
+    fits = {
+        search.degree: search.best() if poles is None else search.prune(search.refine(poles, 3))
+    }
     for direction in (1, -1):
         degree, worse = search.degree, 0
         while (worse < 2 or direction * (guess - degree) >= 0) and abs(
@@ -160,25 +193,38 @@ def _candidates(search: Search, guess: int, reach: int) -> dict[int, PoleFit]:
             if rival.most < max(-degree, 0):
                 break
             starts = [near.poles] if direction > 0 else [near.poles, _far_pole(near)]
-            first = min(rival.start(), *map(rival.refine, starts), key=search.rank)
-            fits[degree] = rival.prune(rival.grow(first))
+            first = min(map(rival.refine, starts), key=search.rank)
+            if search.meets(near) and not search.meets(first):
+                first = rival.grow(min(first, rival.start(), key=search.rank))
+            fits[degree] = rival.prune(first)
             leader = min(fits.values(), key=search.rank)
             worse = 0 if fits[degree] is leader else worse + 1
     return fits
 
 
-def degree_evidence(samples: Samples) -> DegreeEvidence:
-    """Weigh the degrees for prepared samples."""
+def weighed(
+    samples: Samples, poles: np.ndarray | None = None
+) -> tuple[DegreeEvidence, dict[int, np.ndarray]]:
+    """Weigh the degrees, from the `poles` of a fit if any. Also return the poles for each."""
     if not samples.H.any():
-        return DegreeEvidence(None, -1, "H is zero", [])
-    band = asymptotic_band(samples)
+        return DegreeEvidence(None, -1, "H is zero", []), {}
+    band, centre = asymptotic_band(samples), likely_degree(samples)
     if band is not None:
         # What lies below tells nothing more about infinity, and may take hundreds of poles.
         top = band[1] & (np.abs(samples.s) >= abs(samples.s[-1]) / _WIDEST_SPAN)
         samples = samples[top if top.sum() >= _FEWEST_SAMPLES else band[1]]
-    samples = samples.thinned(_MOST_SAMPLES).as_column(3)
-    search = Search(samples, band[0] if band else 0, _FLOOR)
-    fits = _candidates(search, search.degree if band else _slope(samples), 2 if band else 7)
+        poles = None
+    samples = samples.thinned(max(_MOST_SAMPLES, 0 if poles is None else 8 * len(poles)))
+    if samples.weights.ndim == 1 or samples.H[0].size > _MIXTURES:
+        samples = samples.as_column(_MIXTURES)
+    search = Search(samples, centre, _FLOOR, thorough=False)
+    fits = _candidates(search, poles, *((band[0], 2) if band else (_slope(samples), _STEEPEST + 1)))
+    starts = {} if band else {degree: fit.poles for degree, fit in fits.items()}
+    return _verdict(search, fits, (centre, 0) if band else (0, 1)), starts
+
+
+def _verdict(search: Search, fits: dict[int, PoleFit], usual: tuple[int, int]) -> DegreeEvidence:
+    """If no degree is accepted, fall back on the `usual` one, within its leeway."""
     leader = min(fits.values(), key=search.rank)
     table = [
         {
@@ -190,21 +236,38 @@ def degree_evidence(samples: Samples) -> DegreeEvidence:
         }
         for degree, fit in sorted(fits.items())
     ]
+    if leader.unexplained > _EXPLAINED:
+        return DegreeEvidence(None, search.degree, "no fit explains the data well", table)
     if _is_exact(search, leader):
         reason = "it needs the smallest model, and no rival of that size comes close"
         return DegreeEvidence(leader.degree, leader.degree, reason, table)
     for degree, candidate in fits.items():
         if fit := _settled(
-            replace(search, degree=degree), candidate, 3 * max(leader.noise, _FLOOR)
+            replace(search, degree=degree), candidate, _AS_GOOD * max(leader.noise, _FLOOR)
         ):
             reason = (
                 f"its leading term accounts for the top of the band within "
                 f"{100 * _top_deviation(fit):.2g}%, and no other degree fits clearly better"
             )
             return DegreeEvidence(degree, degree, reason, table)
-    modest = [fit for fit in fits.values() if abs(fit.degree - search.degree) <= (not band)]
+    # A pole far away stands in for a degree, but only a stable one, and one for each power.
+    adequate = [
+        fit
+        for fit in fits.values()
+        if fit.noise < _AS_GOOD * max(leader.noise, _FLOOR)
+        and fit.unstable <= leader.unstable
+        and fit.order <= leader.order + abs(fit.degree - leader.degree) + 2
+    ] or [leader]
+    modest = min(
+        adequate, key=lambda fit: (max(abs(fit.degree - usual[0]), usual[1]), search.rank(fit))
+    )
     reason = "several degrees fit equally well, and the response has not settled in the band"
-    return DegreeEvidence(None, min(modest, key=search.rank).degree, reason, table)
+    return DegreeEvidence(None, modest.degree, reason, table)
+
+
+def degree_evidence(samples: Samples) -> DegreeEvidence:
+    """Weigh the degrees for prepared samples."""
+    return weighed(samples)[0]
 
 
 def identify_degree(data: FrequencyData, *, weights: Any = "relative") -> DegreeEvidence:

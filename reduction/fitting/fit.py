@@ -12,13 +12,15 @@ from reduction import realization
 from reduction.data import FrequencyData
 from reduction.errors import InputError, ReductionError, check_choice, check_tolerance, warn
 from reduction.fitting import pole_fit, relocation
-from reduction.fitting.adaptive import fit_adaptively
+from reduction.fitting.adaptive import Options, fit_adaptively
 from reduction.fitting.assembly import to_model
+from reduction.fitting.noise import own_sizes
 from reduction.methods.antoulas_anderson import poly_aa
 from reduction.methods.loewner import loewner
 from reduction.methods.poly_loewner import poly_loewner
 from reduction.model import ReducedModel
-from reduction.samples import Samples
+from reduction.passivity import report
+from reduction.samples import Samples, check_data
 
 ADAPTIVE = ("auto", "aaa", "vf")
 # The paper's methods, with the options that each takes.
@@ -28,6 +30,8 @@ CLASSICAL: dict[str, tuple[Callable[..., ReducedModel], set[str]]] = {
     "poly-aa": (poly_aa, {"tol", "order"}),
 }
 METHODS = (*ADAPTIVE, *CLASSICAL)
+# A sample this close to an end of the band is on it, whatever a change of units did to either.
+_SAME = 1e-12
 
 
 def fit(
@@ -40,11 +44,16 @@ def fit(
     high: FrequencyData | None = None,
     weights: Any = None,
     stable: bool | None = None,
+    passive: bool = False,
+    parameter: str | None = None,
+    band: tuple[float, float] | None = None,
+    keep_outliers: bool = False,
 ) -> ReducedModel:
     """Identify a small real model from samples, and measure its error on held-out ones.
 
     With no options this estimates the noise and chooses the method, the degree at infinity
-    and the order. The model's ``metadata["notes"]`` say what was chosen and why.
+    and the order. The model's ``metadata["notes"]`` say what was chosen and why. A fit that
+    explains little, or misses `tol`, is returned with a warning and ``metadata["failure"]``.
 
     Parameters
     ----------
@@ -67,29 +76,66 @@ def fit(
     stable
         True enforces stability, False leaves the poles alone. By default the adaptive methods
         remove the unstable poles that the data do not need, and the paper's stay as published.
+    passive
+        Make the model passive: bounded real for S-parameters, and else positive real.
+    parameter
+        ``"s"``, ``"z"`` or ``"y"``: what the data are, where their file did not say.
+    band
+        Fit only the samples between these two frequencies, in rad/s.
+    keep_outliers
+        Fit also the isolated rows that the others contradict.
     """
     check_choice("method", method, METHODS)
     check_tolerance(tol)
     if high is not None and method != "poly-loewner":
         data, high = _joined(data, high), None
+    check_data(data)
+    scattering = report.is_scattering(data, parameter)
+    if band is not None:
+        data, weights = _within(data, weights, *band)
     if method in ADAPTIVE:
-        return fit_adaptively(data, method, tol, order, degree, weights, stable)
+        chosen = tol, order, degree, weights, stable, passive, scattering, keep_outliers
+        return fit_adaptively(data, Options(method, *chosen))
 
     function, accepted = CLASSICAL[method]
     given = {"tol": tol, "order": order, "degree": degree, "high": high, "weights": weights}
+    given["passivity"] = passive or None
     options = {name: value for name, value in given.items() if value is not None}
     if method == "poly-aa" and degree == 1:
         del options["degree"]
     for name in sorted(options.keys() - accepted):
         raise InputError(f"The method '{method}' takes no {name}. Drop it, or use 'aaa' or 'vf'.")
-    return _validated(partial(function, **options), data, bool(stable))
+    model = _validated(partial(function, **options), data, bool(stable))
+    facts = report.tested(model)[0] if scattering else {"passive": None}
+    return replace(model, metadata={**model.metadata, **facts})
+
+
+def _within(
+    data: FrequencyData, weights: Any, low: float, high: float
+) -> tuple[FrequencyData, Any]:
+    """Return the samples in a band, and their weights."""
+    if not 0 <= low < high:
+        raise InputError(f"The band needs 0 <= LO < HI, not {low:g} and {high:g}.")
+    size = np.abs(data.s)
+    inside = (size >= low * (1 - _SAME)) & (size <= high * (1 + _SAME))
+    if not inside.any():
+        ends = np.array([size.min(), size.max()])
+        raise InputError(
+            f"No sample lies between {low:g} and {high:g} rad/s. The data run from {ends[0]:g} to "
+            f"{ends[1]:g} rad/s; for a band in other units, give --unit."
+        )
+    return data[inside], np.asarray(weights)[inside] if np.shape(weights) == size.shape else weights
 
 
 def _joined(data: FrequencyData, high: FrequencyData) -> FrequencyData:
     if high.shape != data.shape:
         raise InputError(f"Shapes disagree: the data are {data.shape}, the high data {high.shape}.")
     new = ~np.isin(high.s, data.s)
-    return FrequencyData(np.append(data.s, high.s[new]), np.concatenate([data.H, high.H[new]]))
+    return FrequencyData(
+        np.append(data.s, high.s[new]),
+        np.concatenate([data.H, high.H[new]]),
+        metadata=data.metadata,
+    )
 
 
 def _stabilised(model: ReducedModel, samples: Samples) -> ReducedModel:
@@ -135,13 +181,18 @@ def _validated(
     held = np.arange(len(samples))[1:-1][min(4, len(samples) // 4) :: 10]
     kept = samples[np.delete(np.arange(len(samples)), held)]
     seen, error = float(samples.errors(model(samples.s)).max()), None
+    entry_errors = None
     try:
         with warnings.catch_warnings(action="ignore"):
             other = method(FrequencyData(kept.s, kept.H))
         other = _stabilised(other, kept) if stable else other
         if len(held):
-            error = max(seen, float(samples[held].errors(other(samples.s[held])).max()))
+            values = model(samples.s)
+            values[held] = other(samples.s[held])
+            error = max(seen, float(samples.errors(values).max()))
+            entry_errors = (np.abs(values - samples.H) / own_sizes(samples)).max(axis=0).tolist()
     except ReductionError:
         notes.append("There are too few samples to hold any out, so the error is unknown.")
     facts = {"error_measure": "relative", "sample_error": seen, "notes": notes}
+    facts |= {"entry_errors": entry_errors, "outliers": []}
     return replace(model, error=error, metadata={**model.metadata, **facts})

@@ -73,4 +73,6 @@ def damped_inverse(R: np.ndarray) -> np.ndarray:
     """Invert a triangle, with a trace of damping for its nearly dependent columns."""
     if not len(R):
         return R
-    return lapack.dtrtri(QR(np.vstack([R, np.diag(RANK_CUT * lengths(R))])).R)[0]
+    damped = QR(np.vstack([R, np.diag(RANK_CUT * lengths(R))])).R
+    flipped = np.signbit(np.diag(damped)) != np.signbit(np.diag(R))
+    return lapack.dtrtri(damped)[0] * np.where(flipped, -1, 1)

@@ -16,6 +16,7 @@ from reduction import arrays, limits, realization
 from reduction.fitting import basis
 from reduction.fitting.basis import order_of
 from reduction.fitting.least_squares import QR, damped_inverse, lengths, real_form
+from reduction.fitting.prior import Prior
 from reduction.methods.barycentric import complement
 from reduction.samples import Samples
 
@@ -92,9 +93,18 @@ class PoleFit:
         return self(self.samples.s)
 
     @cached_property
-    def outside(self) -> np.ndarray:
-        """The mean square of each entry where the samples' leash holds it."""
-        return np.mean(np.abs(self(self.samples.anchors(self.poles))) ** 2, axis=0)
+    def elsewhere(self) -> tuple[np.ndarray, np.ndarray]:
+        """The guesses of the samples' prior that are tested, and the misfits in all its rows."""
+        assert self.samples.prior is not None
+        tested = self.samples.prior.tested(self.poles)
+        s, H, _ = self.samples.prior.rows(self.poles, tested)
+        return tested, self(s)[:, :, 0] - H
+
+    def pull(self, prior: Prior) -> np.ndarray:
+        """Return what the prior, with these weights, adds to each entry's mean square misfit."""
+        tested, misfits = self.elsewhere
+        weighted = prior.rows(self.poles, tested)[2] * np.abs(misfits)
+        return np.sum(weighted**2, axis=0) / len(self.samples)
 
     @cached_property
     def residual(self) -> np.ndarray:
@@ -108,9 +118,8 @@ class PoleFit:
 
     @cached_property
     def rms(self) -> float:
-        """The root mean square over the samples of the misfit's Frobenius norm, with the leash."""
-        leash = self.samples.leash
-        pull = 0.0 if leash is None else np.sum(leash**2 * self.outside)
+        """The RMS over the samples of the misfit's Frobenius norm, with the prior's pull."""
+        pull = 0.0 if self.samples.prior is None else self.pull(self.samples.prior).sum()
         return float(np.sqrt(np.vdot(self.residual, self.residual).real / len(self.samples) + pull))
 
     @property
@@ -124,6 +133,12 @@ class PoleFit:
         """The misfit, corrected for what the parameters absorb."""
         spare = max(self.samples.equations - self.parameters, 1)
         return self.rms * float(np.sqrt(self.samples.equations / spare))
+
+    @property
+    def unexplained(self) -> float:
+        """The `noise`, as a part of the samples' weighted RMS size."""
+        size = np.linalg.norm(self.samples.factors * self.samples.H) / np.sqrt(len(self.samples))
+        return self.noise / (float(size) or 1.0)
 
     @property
     def cost(self) -> float:
@@ -173,22 +188,33 @@ def _rounding(solution: np.ndarray, samples: Samples) -> float:
 class Design:
     """The least-squares problems of a column's entries, whose factorisations serve many ends.
 
-    `s`, `H` and `weights` are the samples', followed by the rows of their leash. `H` is (rows, q).
+    `s`, `H` and `weights` are the samples', then their prior's, then the probes'. `H` is (rows, q).
     """
 
     def __init__(
-        self, samples: Samples, poles: np.ndarray, degree: int, chained: bool = False
+        self,
+        samples: Samples,
+        poles: np.ndarray,
+        degree: int,
+        chained: bool = False,
+        probes: Samples | None = None,
     ) -> None:
         _check_memory(samples, poles)
         self.samples, self.degree, self.chained = samples, degree, chained
         self.poles = poles = off_the_samples(poles, samples.s)
-        self.s, self.H, self.weights = samples.rows(poles)
-        self._functions = basis.functions(self.s, poles, degree, chained)
+        rows = [(samples.s, samples.H[:, :, 0], samples.factors[:, :, 0])]
+        if samples.prior is not None:
+            self._tested = samples.prior.tested(poles)
+            rows.append(samples.prior.rows(poles, self._tested))
+        if probes is not None:
+            rows.append((probes.s, probes.H[:, :, 0], probes.factors[:, :, 0]))
+        self.s, self.H, self.weights = map(np.concatenate, zip(*rows, strict=True))
+        self.functions = basis.functions(self.s, poles, degree, chained)
         # Entries with weights of their own differ in size, but not too much in shape.
         sizes = self.weights[: len(samples)].max(axis=0)
         common = (self.weights / sizes).max(axis=1, keepdims=True)
         self._sizes = np.broadcast_to(sizes, self.H.shape[1])
-        self._scale = lengths(real_form(common * self._functions))
+        self._scale = lengths(real_form(common * self.functions))
         self._right = np.ones((len(poles), 1))
         self._free = free_coefficients(poles, self._right, degree, self._scale, chained)
         self._factors: dict[int, QR] = {}
@@ -200,7 +226,7 @@ class Design:
             weights = self.weights[:, k : k + 1]
             factors = self._factors.get(k)
             if factors is None:
-                matrix = real_form(weights * self._functions) / (self._sizes[k] * self._scale)
+                matrix = real_form(weights * self.functions) / (self._sizes[k] * self._scale)
                 factors = QR(matrix if self._free is None else matrix @ self._free)
                 if count * matrix.size < _KEPT:
                     self._factors[k] = factors
@@ -218,17 +244,17 @@ class Design:
             unknowns.append(factors.solve(real_form(weights * self.H[:, at])))
             coefficients[:, at] = self.coefficients(unknowns[-1], at)
             if again:
-                rest = weights * (self.H[:, at] - self._functions @ coefficients[:, at])
+                rest = weights * (self.H[:, at] - self.functions @ coefficients[:, at])
                 coefficients[:, at] += self.coefficients(factors.solve(real_form(rest)), at)
         samples, rounding = self.samples, _rounding(np.hstack(unknowns), self.samples)
         fit = PoleFit(
             samples, self.poles, self._right, self.degree, coefficients, rounding, self.chained
         )
         # The functions are at hand, so these need not be computed again.
-        values = (self._functions @ coefficients)[:, :, None]
+        values = (self.functions @ coefficients)[:, :, None]
         vars(fit)["values"] = values[: len(samples)]
-        if samples.leash is not None:
-            vars(fit)["outside"] = np.mean(np.abs(values[len(samples) :]) ** 2, axis=0)
+        if samples.prior is not None:
+            vars(fit)["elsewhere"] = self._tested, (values[:, :, 0] - self.H)[len(samples) :]
         return fit
 
 

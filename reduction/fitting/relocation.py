@@ -69,6 +69,7 @@ def refine(
     steps: int = 8,
     guide: Samples | None = None,
     done: Callable[[PoleFit], bool] = lambda fit: False,
+    patience: int = 2,
 ) -> PoleFit:
     """Relocate poles until the misfit stalls, and return the best fit on the way.
 
@@ -87,7 +88,7 @@ def refine(
         fit = design.fit()
         stalled = stalled + 1 if fit.rms > _STALLED * best.rms else 0
         best = min(best, fit, key=lambda candidate: candidate.rms)
-        if stalled > 1 or best.rms < pole_fit.EXACT:
+        if stalled >= patience or best.rms < pole_fit.EXACT:
             break
     return best
 

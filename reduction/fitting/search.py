@@ -15,16 +15,15 @@ MOST_POLES = 600
 # Accurate samples show their poles in this many random mixtures of their entries.
 _MIXTURES = 3
 # New poles differ by this fraction even if they are placed at one peak.
-_APART = 0.013
-# Above this order, pruning tries only the least important pole.
-_COSTLY_ORDER = 100
+APART = 0.013
+# Above this order, pruning tries only the least important pole; in haste, above the second.
+_COSTLY_ORDER, _CHEAP_ORDER = 100, 12
+# In haste, pruning ends with batches of one pole in this many.
+_FINEST = 12
 # The parameters may take up this part of the equations, and the poles of any one function's.
 _FILL = 0.9
 # Growth ends after this many additions that do not pay.
 _PATIENCE = 3
-# Unstable poles stay if the misfit without them is this many times larger. A pole outside the
-# band is weaker evidence, since drift or a slow trend looks the same.
-_WORTH_INSIDE, _WORTH_OUTSIDE = 2, 10
 # In Lawson's iteration, this part of the largest error keeps every sample's weight alive.
 _LEAST_SHARE = 0.01
 
@@ -35,7 +34,7 @@ class Search:
 
     At most `unstable` poles or pairs may lie in the right half-plane; None allows all. Samples
     that are `exact` have no noise to average out. Once `halted`, loops return what they have.
-    No fit grows beyond `limit` poles.
+    No fit grows beyond `limit` poles. Unless `thorough`, pruning tries fewer of its options.
     """
 
     samples: Samples
@@ -45,6 +44,7 @@ class Search:
     exact: bool = False
     halted: Callable[[], bool] = lambda: False
     limit: int = MOST_POLES
+    thorough: bool = True
 
     @cached_property
     def _guide(self) -> Samples:
@@ -58,13 +58,17 @@ class Search:
         """Return a key that sorts better fits first."""
         return (0, fit.parameters, fit.rms) if self.meets(fit) else (1, fit.cost, fit.parameters)
 
-    def refine(self, poles: np.ndarray, steps: int = 8) -> PoleFit:
-        """Relocate poles, after adding what a negative degree needs."""
+    def enough(self, poles: np.ndarray) -> np.ndarray:
+        """Return the poles, with those added that a negative degree needs."""
         while order_of(poles) < -self.degree:
             poles = np.append(poles, -abs(self.samples.s[-1]) * (1 + len(poles)))
+        return poles
+
+    def refine(self, poles: np.ndarray, steps: int = 8) -> PoleFit:
+        """Relocate poles."""
         return relocation.refine(
             self.samples,
-            poles,
+            self.enough(poles),
             self.degree,
             self.unstable,
             steps,
@@ -72,11 +76,12 @@ class Search:
             lambda fit: self.halted() or (self.exact and self.meets(fit)),
         )
 
-    @property
+    @cached_property
     def most(self) -> int:
         """The most poles that the samples can determine."""
-        q = self._guide.H.shape[1]
-        room = _FILL * self._guide.equations - q * (self.degree + 1)
+        independent = self._guide.thinned(2 * MOST_POLES).as_column()
+        q = independent.H.shape[1]
+        room = _FILL * self._guide.equations * q / self._guide.H.shape[1] - q * (self.degree + 1)
         return int(min(self.limit, room / (q + 1), 2 * _FILL * len(self.samples) - self.degree - 1))
 
     def start(self) -> PoleFit:
@@ -90,7 +95,7 @@ class Search:
         s = np.abs(self.samples.s)
         s = np.maximum(s, s[s > 0].min() / 2)
         at = np.resize(peaks(fit.errors, count), (count + 1) // 2)
-        apart = 1 + _APART * np.arange(1, len(at) + 1)
+        apart = 1 + APART * np.arange(1, len(at) + 1)
         new = -np.minimum(2 * np.gradient(s)[at], s[at] / 2) * apart + 1j * s[at]
         if count % 2:
             new[-1] = -abs(new[-1])
@@ -113,9 +118,10 @@ class Search:
         if batch > 1:
             yield np.delete(fit.poles, order[:batch])
             return
-        tries = order[: 3 if fit.order < _COSTLY_ORDER else 1]
+        tries = order[: 3 if fit.order < (_COSTLY_ORDER if self.thorough else _CHEAP_ORDER) else 1]
         yield from (np.delete(fit.poles, k) for k in tries)
-        yield from self.one_fewer(fit, order)
+        # A real pole among those has been dropped already.
+        yield from list(self.one_fewer(fit, order))[int((fit.poles[tries].imag == 0).any()) :]
 
     def one_fewer(self, fit: PoleFit, order: np.ndarray) -> Iterator[np.ndarray]:
         """Yield sets with exactly one pole less: a real one dropped, or a pair made real."""
@@ -125,6 +131,10 @@ class Search:
         for k in order[paired][:1]:
             yield np.append(np.delete(fit.poles, k), -abs(fit.poles[k]))
 
+    def _pruned(self, poles: np.ndarray) -> PoleFit:
+        fit = self.refine(poles, 0)
+        return fit if self.meets(fit) else self.refine(poles, 5 if self.thorough else 3)
+
     def prune(self, fit: PoleFit) -> PoleFit:
         """Take out poles, the least important first, for as long as that is better."""
         batch = max(1, len(fit.poles) // 8)
@@ -132,13 +142,12 @@ class Search:
             for poles in self.smaller(fit, min(batch, len(fit.poles))):
                 if order_of(poles) < -self.degree:
                     continue
-                other = self.refine(poles, 0)
-                other = other if self.meets(other) else self.refine(poles, 5)
+                other = self._pruned(poles)
                 if self.rank(other) < self.rank(fit):
                     fit = other
                     break
             else:
-                if batch == 1:
+                if batch <= (1 if self.thorough else max(1, len(fit.poles) // _FINEST)):
                     break
                 batch //= 2
         return fit
@@ -197,19 +206,3 @@ class Search:
             fit = replace(fit, samples=samples)
             best = min(best, fit, key=lambda other: other.errors.max())
         return best
-
-    def stabilised(self, fit: PoleFit, order: int | None = None) -> PoleFit:
-        """Return the fit with the fewest unstable poles that is about as good as `fit`."""
-        size, band = np.abs(fit.poles[fit.poles.real > 0]), np.abs(self.samples.s[[0, -1]])
-        worth = _WORTH_INSIDE if ((size > band[0]) & (size < band[1])).any() else _WORTH_OUTSIDE
-        for allowed in sorted({0, 1, 2, 3, fit.unstable // 2, fit.unstable - 1}):
-            if not 0 <= allowed < fit.unstable:
-                continue
-            other = replace(self, unstable=allowed).constrained(fit, order)
-            if self.meets(other) or (not self.meets(fit) and other.noise < worth * fit.noise):
-                return other
-        return fit
-
-    def constrained(self, fit: PoleFit, order: int | None = None) -> PoleFit:
-        """Search again, under this search's bound on unstable poles, from the poles of `fit`."""
-        return self.best(fit.poles) if order is None else self.refine(fit.poles, 20)

@@ -85,6 +85,13 @@ def classify(name: str) -> Column:
     return Column(name, kind, unit, sign, (numbers[0], numbers[1]) if numbers else None)
 
 
+def name_s(columns: Sequence[Column]) -> bool:
+    """Whether the columns are named as a whole matrix of S-parameters, from S11 on."""
+    parts = [column for column in columns if column.kind not in (None, "frequency")]
+    named = all(re.search(r"(?<![A-Za-z])S[_(]?\d[_,]?\d", column.name) for column in parts)
+    return named and (1, 1) in {column.entry for column in parts}
+
+
 def to_radians(values: Any, stated: str | None, given: str | None, what: str) -> Any:
     """Convert frequencies, whose unit the file states or the user gives, to rad/s."""
     given = None if given is None else given.lower()

@@ -151,7 +151,8 @@ def data_from_tables(
         f"{found[axis].unit or unit}."
     )
     if not record:
-        return FrequencyData(1j * omega[rows], H[rows], metadata={"notes": list(notes)})
+        metadata = {"notes": list(notes)} | ({"parameter": "s"} if names.name_s(found) else {})
+        return FrequencyData(1j * omega[rows], H[rows], metadata=metadata)
     metadata = metadata_in(record)
     extras = sample_extras(record, len(rows))
     return FrequencyData(1j * omega[rows], H[rows], metadata=metadata, **extras)[np.argsort(rows)]

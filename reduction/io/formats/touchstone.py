@@ -62,4 +62,5 @@ def read(path: Path, unit: str | None) -> FrequencyData:
     notes = [f"Touchstone: H is the S-parameters of a {S.shape[1]}-port."]
     if parsed.parameter.lower() != "s":
         notes.append(f"The file's {parsed.parameter.upper()}-parameters were converted to them.")
-    return FrequencyData(2j * np.pi * hertz, S, metadata={"notes": notes})[np.argsort(hertz)]
+    metadata = {"parameter": "s", "notes": notes}
+    return FrequencyData(2j * np.pi * hertz, S, metadata=metadata)[np.argsort(hertz)]

@@ -1,0 +1,141 @@
+"""Matrix-valued fits with given poles and directions, where each entry has weights of its own.
+
+Three families are linear in their unknowns. Without directions, all residues are free. With
+rows r_j they are c_j r_j, and for symmetric entries a_j r_j^T r_j.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from reduction.fitting import basis
+from reduction.fitting.entries import Entries
+from reduction.fitting.least_squares import QR, damped_inverse, lengths, real_form
+from reduction.fitting.pole_fit import Design, PoleFit
+from reduction.methods.barycentric import complement
+from reduction.realization import Modes
+from reduction.samples import Samples
+
+# Conditions for the degree that are this close to following from the others do follow.
+_IMPLIED = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """A fit as a column with shared poles, and as terms of rank one, whose rows are `right`."""
+
+    fit: PoleFit
+    modes: Modes
+    right: np.ndarray | None
+
+    @classmethod
+    def whole(cls, entries: Entries, fit: PoleFit) -> "Member":
+        """Return a column's fit with all its residues' states."""
+        return cls(fit, entries.whole_residues(fit), None)
+
+    @property
+    def order(self) -> int:
+        """The number of states."""
+        return basis.order_of(self.modes.poles)
+
+    @property
+    def rms(self) -> float:
+        """The misfit."""
+        return self.fit.rms
+
+
+class Triangles:
+    """The least squares of a column's entries, each reduced to one row for each function."""
+
+    def __init__(self, samples: Samples, poles: np.ndarray, degree: int) -> None:
+        self.samples, self.poles, self.degree = samples, np.unique(poles), degree
+        design = Design(samples, self.poles, degree)
+        weights, size = np.broadcast_to(design.weights, design.H.shape), design.functions.shape[1]
+        both = np.array(
+            [
+                QR(real_form(w[:, None] * np.column_stack([design.functions, h]))).R[:size]
+                for w, h in zip(weights.T, design.H.T, strict=True)
+            ]
+        )
+        self.R, self.b = both[:, :, :-1], both[:, :, -1:]
+
+
+class Family:
+    """The fits with terms at `poles`, which are among those of the triangles.
+
+    A step y away from the best one adds |y|^2 to the squared misfit.
+    """
+
+    def __init__(
+        self, triangles: Triangles, entries: Entries, poles: np.ndarray, right: np.ndarray | None
+    ) -> None:
+        self.triangles, self._entries, self._poles, self._right = triangles, entries, poles, right
+        every = np.arange(len(triangles.R))
+        # Entries in one row of the groups share their unknowns.
+        if right is None:
+            self._groups, factors = every[:, None], np.ones((len(poles), 1))
+        elif entries.symmetric:
+            rows, columns = entries.positions
+            self._groups, factors = every[None], right[:, rows] * right[:, columns]
+        else:
+            self._groups, factors = entries.index, right
+        paired, first = basis.layout(triangles.poles)
+        which = np.searchsorted(triangles.poles, poles)
+        own = (first[which, None] + np.arange(2))[np.arange(2) <= paired[which, None]]
+        size = triangles.R.shape[1]
+        selection = np.eye(size)[
+            :, np.append(own, np.arange(basis.order_of(triangles.poles), size))
+        ]
+        self._maps = basis.for_each_input(selection, poles, factors)
+        self._blocks = [self._block(group, factors) for group in self._groups]
+
+    def _block(
+        self, group: np.ndarray, factors: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return a group's map from scaled unknowns, their triangle, and their best values."""
+        R, b, degree = self.triangles.R[group], self.triangles.b[group], self.triangles.degree
+        matrix = (R @ self._maps).reshape(b.size, self._maps.shape[2])
+        scale = lengths(matrix)
+        mapping = np.diag(1 / scale)
+        if degree < -1 and len(scale):
+            conditions = basis.markov_vectors(self._poles, factors, degree) / scale[:, None]
+            conditions /= lengths(conditions)
+            _, values, axes = np.linalg.svd(conditions, full_matrices=False)
+            if self._entries.symmetric and self._right is not None:
+                conditions = conditions @ axes[values > _IMPLIED * values[0]].T
+            mapping = complement(conditions) / scale[:, None]
+        factorised = QR(matrix / scale if degree >= -1 else matrix @ mapping)
+        return mapping, factorised.R, factorised.solve(b.reshape(-1, 1))[:, 0]
+
+    @cached_property
+    def _steps(self) -> np.ndarray:
+        return np.array([mapping @ damped_inverse(R) for mapping, R, _ in self._blocks])
+
+    def _unknowns(self, step: np.ndarray | None) -> np.ndarray:
+        best = np.array([mapping @ x for mapping, _, x in self._blocks])
+        return (
+            best if step is None else best + (self._steps @ step.reshape(len(best), -1, 1))[..., 0]
+        )
+
+    def coefficients(self, step: np.ndarray | None = None) -> np.ndarray:
+        """Return the coefficients of the triangles' functions, (functions, q)."""
+        result = np.empty(self.triangles.R.shape[1::-1])
+        result[:, self._groups] = (self._maps @ self._unknowns(step).T).transpose(1, 2, 0)
+        return result
+
+    def slopes(self, gradients: np.ndarray) -> np.ndarray:
+        """Turn gradients in the coefficients, (count, functions, q), into those in the step."""
+        grouped = gradients[:, :, self._groups].transpose(2, 0, 3, 1)
+        flat = grouped.reshape(*grouped.shape[:2], -1) @ self._maps.reshape(-1, self._maps.shape[2])
+        return (flat @ self._steps).transpose(1, 0, 2).reshape(len(gradients), -1)
+
+    def member(self, step: np.ndarray | None = None) -> Member:
+        """Return the best fit, or the one that is a step away from it."""
+        samples, poles, degree = self.triangles.samples, self.triangles.poles, self.triangles.degree
+        fit = PoleFit(samples, poles, np.ones((len(poles), 1)), degree, self.coefficients(step))
+        if self._right is None:
+            return Member.whole(self._entries, fit)
+        left = basis.complex_rows(self._poles, self._unknowns(step).T)
+        left = left * self._right if self._entries.symmetric else left
+        return Member(fit, Modes(self._poles, left.T, self._right), self._right)

@@ -1,0 +1,178 @@
+"""All that is decided about a column: its bad rows, degree, poles and stability."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reduction.errors import InputError
+from reduction.fitting import basis, instability, marginal, outliers, relocation
+from reduction.fitting.degree import DegreeEvidence, likely_degree, weighed
+from reduction.fitting.pole_fit import Design, PoleFit
+from reduction.fitting.rounds import Found, Terms, find, lifted
+from reduction.fitting.search import Search
+from reduction.samples import Samples
+
+_SCREENINGS = 5
+# More bad rows than this part of all are no isolated accidents.
+_MOST_OUTLIERS = 0.2
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What is fixed beforehand. A degree that is identified stays within `degrees`.
+
+    If `strict`, the tolerance is the user's, and no choice may give it up.
+    """
+
+    order: int | None
+    degree: int | None
+    stable: bool | None
+    strict: bool
+    keep_outliers: bool
+    degrees: tuple[float, float] = (-np.inf, np.inf)
+    marginal: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Identified:
+    """The fit of the rows that are `kept`, and how it came about.
+
+    `unconstrained` is the fit with unstable poles, where the data need them and may not have them.
+    """
+
+    search: Search
+    fit: PoleFit
+    kept: np.ndarray
+    evidence: DegreeEvidence | None
+    removed_unstable: bool = False
+    conjugated: bool = False
+    unconstrained: PoleFit | None = None
+
+
+def _check_size(samples: Samples, degree: int, order: int | None) -> None:
+    least, most = max(-degree, 0), Search(samples, degree, 0).most
+    if order is not None and order < least:
+        raise InputError(f"The degree {degree} needs an order of at least {least}.")
+    if most < max(least, order or 0):
+        raise InputError(
+            f"Too few points: {len(samples)} samples determine at most {max(most, 0)} poles at "
+            f"the degree {degree}. Take more samples, or lower the order or the degree."
+        )
+
+
+def _screened(
+    terms: Terms, samples: Samples, out: np.ndarray, poles: np.ndarray | None
+) -> tuple[np.ndarray, Found, Found]:
+    """Search without the suspects that are `out`, until all of those are outliers and none else."""
+    cleared = np.zeros(len(samples), bool)
+    for left in reversed(range(_SCREENINGS)):
+        rows = np.flatnonzero(~out)
+        part, whole = find(terms, samples[rows] if out.any() else samples, poles)
+        new, poles = outliers.after_a_fit(whole.fit, terms.tol)
+        wanted = out.copy()
+        wanted[rows[new & ~cleared[rows] & (left > 1)]] = True
+        if wanted.sum() > _MOST_OUTLIERS * len(samples):
+            wanted = out.copy()
+        # A fit that other bad rows still distort is no judge.
+        if out.any() and left and (wanted == out).all():
+            poles = whole.fit.poles
+            wanted[out] = outliers.confirmed(whole.fit, samples[out], terms.tol)
+            cleared |= out & ~wanted
+        if (wanted == out).all() or not left:
+            break
+        out = wanted
+    return ~out, part, whole
+
+
+def _first_degree(samples: Samples, wishes: Wishes) -> int:
+    if wishes.degree is not None:
+        return wishes.degree
+    degree = int(np.clip(likely_degree(samples), *wishes.degrees))
+    return degree if Search(samples, degree, 0).most >= max(-degree, 0) else 0
+
+
+def _settled(found: Found, wishes: Wishes) -> tuple[Found, dict]:
+    """Keep the unstable poles that the data need, and that are allowed."""
+    search, fit = found.search, found.fit
+    if wishes.stable is False or not fit.unstable:
+        return found, {}
+    needed = instability.fewest_unstable(search, fit, wishes.order, wishes.strict)
+    facts: dict = {"removed_unstable": needed.unstable < fit.unstable}
+    if needed.unstable:
+        facts["conjugated"] = instability.stable_when_conjugated(search, needed)
+        if wishes.stable:
+            facts["unconstrained"] = needed
+            needed = instability.constrained(search, needed, 0, wishes.order)
+    return Found(replace(search, unstable=needed.unstable), needed), facts
+
+
+def _simple(terms: Terms, wishes: Wishes, samples: Samples, poles: np.ndarray | None) -> Identified:
+    """Identify a column with simple poles, none of them held to the axis."""
+    out = np.zeros(len(samples), bool)
+    if not wishes.keep_outliers:
+        out = outliers.before_a_fit(samples, terms.tol)
+        out &= out.sum() <= _MOST_OUTLIERS * len(samples)
+    terms = replace(terms, degree=_first_degree(samples[~out], wishes))
+    _check_size(samples[~out], terms.degree, wishes.order if wishes.degree is not None else None)
+    if wishes.keep_outliers:
+        kept, (part, whole) = ~out, find(terms, samples, poles)
+    else:
+        kept, part, whole = _screened(terms, samples, out, poles)
+    samples, evidence = whole.search.samples, None
+    if wishes.degree is None:
+        evidence, starts = weighed(replace(whole.fit.samples, prior=None), whole.fit.poles)
+        degree = int(np.clip(evidence.fallback, *wishes.degrees))
+        if degree != evidence.fallback:
+            evidence = replace(
+                evidence, degree=None, reason="no passive system has the one that fits"
+            )
+        _check_size(samples, degree, wishes.order)
+        if degree != terms.degree:
+            terms = replace(terms, degree=degree)
+            part, whole = find(terms, samples, starts.get(degree))
+    before = part
+    if wishes.order is not None:
+        part = Found(part.search, part.search.with_order(part.fit, wishes.order))
+    part, facts = _settled(part, wishes)
+    whole = whole if part is before else lifted(terms, samples, part)
+    return Identified(whole.search, whole.fit, kept, evidence, **facts)
+
+
+def _repeated(terms: Terms, wishes: Wishes, first: Identified, fit: PoleFit) -> Identified:
+    """Identify again with the repeated poles divided out, which had confused the search."""
+    roots = fit.poles[np.isin(fit.poles, fit.poles[basis.links(fit.poles, True)])]
+    count, result = basis.order_of(roots), replace(first, fit=fit, conjugated=False)
+    wishes = replace(
+        wishes,
+        order=None if wishes.order is None else max(wishes.order - count, 0),
+        degree=None if wishes.degree is None else wishes.degree + count,
+        keep_outliers=True,
+    )
+    rest = _simple(terms, wishes, marginal.without(first.search.samples, roots), None)
+    others = marginal.on_the_axis(rest.search, rest.fit).poles
+    poles, degree = np.append(roots, others), rest.fit.degree - count
+    other = marginal.chained_fit(fit.samples, poles, degree)
+    if first.search.rank(other) > first.search.rank(fit) and other.rms > fit.rms:
+        return result
+    return replace(
+        rest,
+        search=first.search,
+        fit=other,
+        kept=first.kept,
+        evidence=rest.evidence and rest.evidence.lowered(count),
+    )
+
+
+def identify(
+    terms: Terms, wishes: Wishes, samples: Samples, poles: np.ndarray | None = None
+) -> Identified:
+    """Return the fit of a column, searched for from the given poles if any."""
+    result = _simple(terms, wishes, samples, poles)
+    fit = marginal.on_the_axis(result.search, result.fit) if wishes.marginal else result.fit
+    if wishes.order not in (None, fit.order):
+        fit = result.fit
+    result = _repeated(terms, wishes, result, fit) if fit.chained else replace(result, fit=fit)
+    fit = result.fit
+    poles = fit.poles if wishes.marginal else relocation.reflected(fit.poles, fit.poles.real <= 0)
+    fit = Design(fit.samples, poles, fit.degree, fit.chained).fit(again=True)
+    return replace(result, fit=fit)

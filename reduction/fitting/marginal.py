@@ -1,0 +1,91 @@
+"""Poles on the axis. A search leaves them beside it, and splits those that are repeated."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from reduction.fitting import basis, sensitivity
+from reduction.fitting.pole_fit import Design, PoleFit
+from reduction.fitting.search import Search
+from reduction.samples import Samples
+
+# As parts of the distance from the samples: how far the pieces of a repeated pole may scatter,
+# and how near to the axis a single one must be. Integrators are common, undamped modes are not.
+_SCATTER, _INTEGRATOR, _UNDAMPED = 0.3, 1e-2, 1e-5
+# Noise raises the squared misfit by no more than this many variances for a parameter less.
+_BY_CHANCE = 9.0
+# A fit within its tolerance may become this much worse, or as bad as rounding.
+_WORSE, _ROUNDING = 3.0, 1e-13
+_DESCENTS = 6
+# No more poles than this are tried in one place.
+_MOST = 6
+
+
+def _groups(poles: np.ndarray, s: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield the positions of poles that may all be one on the axis, the nearest to it first."""
+    reach, left = basis.distances(poles, s), np.ones(len(poles), bool)
+    at_zero = np.flatnonzero(np.abs(poles) < _SCATTER * np.abs(s).min())
+    left[at_zero] = False
+    yield at_zero[np.argsort(np.abs(poles[at_zero]))]
+    for j in np.flatnonzero((np.abs(poles.real) < _SCATTER * reach) & (poles.imag > 0)):
+        near = left & (np.abs(poles - poles[j]) < _SCATTER * reach[j]) & (poles.imag > 0)
+        if left[j] and np.abs(s[0]) / 2 < poles[j].imag < 2 * np.abs(s[-1]):
+            left &= ~near
+            yield np.flatnonzero(near)
+
+
+def _options(group: np.ndarray, s: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield how many of a group's poles to replace, and the chain on the axis to put there."""
+    if np.abs(group[0]) < _SCATTER * np.abs(s).min():
+        for count in range(len(group), 0, -1):
+            order = basis.order_of(group[:count])
+            drift = np.sum(group[:count].real * (1 + (group[:count].imag > 0)))
+            if abs(drift) < _INTEGRATOR * np.abs(s).min():
+                yield from ((count, np.zeros(k, complex)) for k in range(1, min(order, _MOST) + 1))
+        return
+    centre = group.mean()
+    if abs(centre.real) < (_INTEGRATOR if len(group) > 1 else _UNDAMPED) * np.abs(s - centre).min():
+        for k in range(1, min(len(group), _MOST) + 1):
+            yield len(group), np.full(k, 1j * centre.imag)
+
+
+def chained_fit(samples: Samples, poles: np.ndarray, degree: int) -> PoleFit:
+    """Fit with poles of which equal neighbours are repeated ones, and let them settle."""
+    chained = bool(len(basis.links(poles, True)))
+    return sensitivity.descended(Design(samples, poles, degree, chained).fit(), _DESCENTS)
+
+
+def _as_good(search: Search, other: PoleFit, fit: PoleFit, freed: int) -> bool:
+    if search.meets(other):
+        return other.rms <= _WORSE * max(fit.rms, _ROUNDING) or not search.meets(fit)
+    spare = max(fit.samples.equations - fit.parameters, 1)
+    return not search.meets(fit) and other.rms**2 <= fit.rms**2 * (1 + _BY_CHANCE * freed / spare)
+
+
+def on_the_axis(search: Search, fit: PoleFit) -> PoleFit:
+    """Put on the axis, and join, the poles that the samples show to be there."""
+    samples, start = fit.samples, fit.poles
+    # Each group's present poles, with those of no group first.
+    groups = [group for group in _groups(start, samples.s) if len(group)]
+    parts = [np.delete(start, np.concatenate([np.empty(0, int), *groups]))]
+    parts += [start[group] for group in groups]
+    for k in range(1, len(parts)):
+        for count, chain in _options(parts[k], samples.s):
+            trial = [*parts[:k], np.append(chain, parts[k][count:]), *parts[k + 1 :]]
+            poles = np.concatenate(trial)
+            if basis.order_of(poles) < -fit.degree:
+                continue
+            other = chained_fit(samples, poles, fit.degree)
+            if _as_good(search, other, fit, basis.order_of(parts[k][:count])):
+                fit, parts = other, np.split(other.poles, np.cumsum([len(p) for p in trial])[:-1])
+                break
+    return fit
+
+
+def without(samples: Samples, poles: np.ndarray) -> Samples:
+    """Return the samples times the polynomial with these roots, and the same weighted errors."""
+    unit = np.abs(samples.s[len(samples) // 2])
+    roots = np.append(poles, poles[poles.imag > 0].conj())
+    factor = np.prod((samples.s[:, None] - roots) / unit, axis=1)[:, None, None]
+    return replace(samples, H=samples.H * factor, weights=samples.factors / np.abs(factor))

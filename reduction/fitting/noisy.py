@@ -1,0 +1,301 @@
+"""The search for poles in samples that no fit meets: each entry against its own noise.
+
+The noise levels are estimated along with the fit, by maximum likelihood, and a fit is judged by
+that likelihood and its size. Growth does not end while the residual shows structure.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from reduction.fitting import basis, noise, relocation, sensitivity
+from reduction.fitting.noise import Noise
+from reduction.fitting.pole_fit import PoleFit
+from reduction.fitting.prior import Prior
+from reduction.fitting.search import APART, Search
+from reduction.samples import Samples
+
+# Beyond their number, poles cost this many parameters more each, since they hunt for noise.
+_HUNTING = 1.5
+# Parameters cost only by the noise that they fit. At least this part of a misfit counts as that.
+_LEAST_WHITE = 0.1
+# A smooth misfit can always be lowered a little. It must fall like this power of the size.
+_THRIFT = 0.3
+# A tentative search gives up on unstable poles at this many, once the fit is this close.
+_MANY_UNSTABLE, ACAUSAL = 8, 0.03
+# Each round adds this part of the poles, and moves them so often.
+_GROWTH, _STEPS = 0.3, 3
+# Growth ends after this many rounds that gain less than this, if what is left is noise.
+_PATIENCE, _PROGRESS = 2, 0.1
+# A residual that winds about zero needs this many poles for each turn, and so many more.
+_POLES_A_TURN, _SPARE_POLES = 2.2, 8
+# The most Gauss-Newton steps with which a fit is finished.
+_DESCENTS = 4
+# A fit that leaves this part of H is poor. Growth tries at least this order before it accepts one.
+_POOR, _SURE_ORDER = 0.15, 24
+# Noise levels are estimated again so often, while their shape changes by this factor.
+_REWEIGHINGS, _RESHAPED = 5, 20.0
+# Noise counts as this small until a fit has shown it, so that the prior bends nothing.
+_UNKNOWN = 1e-10
+# A fit of up to this order is cheap to grow with care, if no more than this part is white.
+_SMALL, _SMOOTH = 12, 0.7
+# A fit swings between its samples if the prior's guesses add this part to its squared misfit.
+_SWING = 0.3
+# A hidden peak is widened while that adds about this part to a smooth misfit's square.
+_WIDENING = 0.05
+# Misfits this far below the tolerance are all equally good.
+_BELOW_TOL = 0.1
+
+
+class _Misfit(NamedTuple):
+    """A fit's likeliest noise levels and, by entry, their mean logarithm and more."""
+
+    levels: np.ndarray
+    logarithms: np.ndarray
+    white: np.ndarray
+    pull: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoisySearch(Search):
+    """A search whose least squares take the noise `levels`, (N, q), in place of the weights.
+
+    The weights still say when the tolerance is met. If `tentative`, unstable poles will have
+    to prove themselves, so it does not chase the acausal part of a measurement with them.
+    """
+
+    noise: Noise
+    levels: np.ndarray
+    prior: Prior
+    white: np.ndarray | float = 1.0
+    tentative: bool = False
+    guided: bool = False
+    _known: WeakKeyDictionary[PoleFit, _Misfit] = field(default_factory=WeakKeyDictionary)
+
+    @classmethod
+    def of(cls, search: Search, flexible: bool, bound: np.ndarray | None) -> "NoisySearch":
+        """Take over a search. Unless `flexible`, the noise has the shape that its weights imply."""
+        samples = search.samples
+        family = Noise.of(samples, flexible, _BELOW_TOL * search.tol)
+        return cls(
+            samples,
+            search.degree,
+            search.tol,
+            search.unstable,
+            thorough=False,
+            noise=family,
+            levels=_UNKNOWN * family.sizes,
+            prior=Prior.of(samples.s, samples.H[:, :, 0], bound),
+        )
+
+    @cached_property
+    def weighted(self) -> Samples:
+        """The samples and the prior, with weights that make the largest weighted value one."""
+        samples = self.samples
+        unit = 1 / ((np.abs(samples.H[:, :, 0]) / self.levels).max() or 1.0)
+        prior = self.prior.weighted(self.levels, self.white, unit)
+        return Samples(samples.s, samples.H, unit / self.levels[:, :, None], prior)
+
+    def _judged(self, fit: PoleFit) -> _Misfit:
+        if fit not in self._known:
+            misfits = (fit.values - self.samples.H)[:, :, 0]
+            rounding = fit.rounding / fit.samples.factors[:, :, 0]
+            levels, logarithms = self.noise.likeliest(
+                np.abs(misfits) + rounding + self.noise.hidden(self.samples.s, fit.poles)
+            )
+            white = np.maximum(noise.white_part(misfits / levels), _LEAST_WHITE)
+            self._known[fit] = _Misfit(
+                levels, logarithms, white, fit.pull(self.prior.weighted(levels, white))
+            )
+        return self._known[fit]
+
+    def scores(
+        self, fit: PoleFit, parameters: float | None = None, poles: int | None = None
+    ) -> np.ndarray:
+        """Estimate the logarithm of each entry's error at new points.
+
+        It is generalised cross-validation, for the part of the misfit that is white.
+        """
+        equations = self.samples.equations
+        spare = equations - (fit.parameters if parameters is None else parameters)
+        if spare < 1:
+            return np.full(fit.values.shape[1], np.inf)
+        _, logarithms, white, pull = self._judged(fit)
+        with np.errstate(over="ignore"):
+            growth = np.expm1(
+                (1 + white) * np.log(equations / spare)
+                + 2 * white * _HUNTING * (poles or fit.order) / spare
+            )
+        return logarithms + np.log1p(white * growth + pull) / 2
+
+    def meets(self, fit: PoleFit) -> bool:
+        return bool(self.samples.errors(fit.values).max() <= self.tol)
+
+    def rank(self, fit: PoleFit) -> tuple[float, ...]:
+        if self.meets(fit):
+            return 0, fit.parameters, fit.rms
+        return 1, self.scores(fit).mean() + _THRIFT * (1 - np.mean(self.white)) * np.log1p(
+            fit.order / _SMALL
+        )
+
+    def refine(self, poles: np.ndarray, steps: int = 8) -> PoleFit:
+        """Relocate poles. The prior's guesses would hide resonances, so they come in second."""
+
+        def moved(samples: Samples, poles: np.ndarray) -> PoleFit:
+            return relocation.refine(samples, poles, self.degree, self.unstable, steps, patience=1)
+
+        if not steps:
+            return moved(self.weighted if self.guided else self._unguided, self.enough(poles))
+        fit = moved(self._unguided, self.enough(poles))
+        levels, _, white, pull = self._judged(fit)
+        guessed = pull - fit.pull(replace(self.prior.weighted(levels, white), trust=0))
+        if guessed.mean() < _SWING:
+            return fit
+        return min(fit, moved(self.weighted, fit.poles), key=self.rank)
+
+    @cached_property
+    def _unguided(self) -> Samples:
+        assert self.weighted.prior is not None
+        return replace(self.weighted, prior=replace(self.weighted.prior, trust=0))
+
+    def reweighed(self, fit: PoleFit) -> "NoisySearch":
+        """Return the search with the noise levels that a fit's residual shows."""
+        levels, _, white, _ = self._judged(fit)
+        guided = self.prior.bound is not None or bool(fit.samples.prior and fit.samples.prior.trust)
+        return replace(self, levels=levels, white=white, guided=guided)
+
+    def structured(self, fit: PoleFit) -> np.ndarray:
+        """Return which entries have a residual that is clearly more than noise."""
+        return noise.is_structured(fit.residual[:, :, 0], fit.parameters / self.samples.equations)
+
+    def enlarged(self, fit: PoleFit, count: int) -> np.ndarray:
+        """Return the poles and `count` new ones, which take equal shares of the residual."""
+        omega = np.abs(self.samples.s)
+        omega = np.maximum(omega, omega[omega > 0].min() / 2)
+        energy = np.sum((np.abs(fit.values - self.samples.H)[:, :, 0] / self.levels) ** 2, axis=1)
+        pairs, worst = (count + 1) // 2, omega[energy.argmax()]
+        shares = (np.arange(pairs) + 0.5) / pairs * energy.sum()
+        at = np.interp(shares, np.cumsum(energy) - energy / 2, omega)
+        at[np.abs(at - worst).argmin()] = worst
+        widths = 2 * np.interp(at, omega, np.gradient(omega))
+        widths = np.maximum(widths, np.abs(np.gradient(at)) / 2) if pairs > 1 else widths
+        new = -np.minimum(widths, at / 2) * (1 + APART * np.arange(1, pairs + 1)) + 1j * at
+        if count % 2:
+            new[-1] = -abs(new[-1])
+        return np.concatenate([fit.poles, new])
+
+    def _is_poor(self, fit: PoleFit) -> np.ndarray:
+        """Return which entries a fit misses even where they are largest, lone rows aside."""
+        weights = 1 if self.noise.flexible else 1 / self.noise.sizes
+        misfits, sizes = (
+            np.linalg.norm(
+                median_filter(weights * np.abs(x[:, :, 0]), (3, 1), mode="mirror"), axis=0
+            )
+            for x in (fit.values - self.samples.H, self.samples.H)
+        )
+        return misfits > _POOR * sizes
+
+    def _guided_by(self, fit: PoleFit) -> "NoisySearch":
+        """Reweigh by the rough part of the residual alone, lest a smooth misfit excuse itself.
+
+        A poor fit says nothing of the noise, and is safest mended at its peaks first.
+        """
+        search, misfits = self.reweighed(fit), (fit.values - self.samples.H)[:, :, 0]
+        if not self.noise.flexible:
+            return search
+        rough = np.pad(
+            np.abs(np.diff(misfits / search.levels, 2, axis=0)), ((1, 1), (0, 0)), "edge"
+        )
+        shapes = np.where(self._is_poor(fit), 1, self.noise.likeliest(rough * search.levels)[0])
+        scales = np.sqrt(
+            np.mean((np.maximum(np.abs(misfits), self.noise.least) / shapes) ** 2, axis=0)
+        )
+        return replace(search, levels=shapes * scales)
+
+    def settled(self, poles: np.ndarray) -> PoleFit:
+        """Relocate poles, and again for as long as that changes the shape of the noise."""
+        search, fit = self, self.refine(poles, _STEPS)
+        for _ in range(_REWEIGHINGS):
+            search, before = self._guided_by(fit), search.levels
+            if np.ptp(np.log(search.levels / before), axis=0).max() < np.log(_RESHAPED):
+                break
+            other = search.refine(fit.poles, _STEPS)
+            if self.rank(other) >= self.rank(fit):
+                break
+            fit = other
+        return fit
+
+    def _needed(self, fit: PoleFit) -> int:
+        """Return the order by which the structure of a residual would have been fitted."""
+        structured = self.structured(fit)
+        turns = noise.revolutions(fit.residual[:, structured, 0]).max(initial=0)
+        needed = int(fit.order + _POLES_A_TURN * turns + _SPARE_POLES) if structured.any() else 0
+        return max(needed, _SURE_ORDER if self._is_poor(fit).all() else 0)
+
+    def _progressed(self, last: PoleFit, fit: PoleFit) -> bool:
+        """Whether a round gained on the last, in its score or at the peaks."""
+        before, after = (
+            np.abs(x.values - self.samples.H).max(axis=0) + 1e-300 for x in (last, fit)
+        )
+        gain = self.scores(last).mean() - self.scores(fit).mean()
+        return bool(gain > _PROGRESS or np.log(before / after).mean() > 1)
+
+    def grow(self, fit: PoleFit, steps: int = _STEPS) -> PoleFit:
+        """Add poles until they stop paying, and are as many as the residual's structure needs."""
+        best, search, patience, needed = fit, self, _PATIENCE, 0
+        while not self.meets(best) and fit.order < self.most:
+            if best is fit:
+                patience, needed = _PATIENCE, self._needed(fit)
+            if patience <= 0 and fit.order >= needed:
+                break
+            count = 2 * int(1 + _GROWTH * fit.order / 2)
+            count = count if patience > 0 else max(count, (needed - fit.order) // 4 * 2)
+            search = self._guided_by(fit)
+            last, fit = fit, search.settled(search.enlarged(fit, min(count, self.most - fit.order)))
+            patience = max(patience, 1) if self._progressed(last, fit) else patience - 1
+            best = min(best, fit, key=self.reweighed(best).rank)
+            if self.tentative and fit.unstable >= _MANY_UNSTABLE and fit.unexplained < ACAUSAL:
+                break
+        return best
+
+    def _pruned(self, poles: np.ndarray) -> PoleFit:
+        return self.refine(poles, _STEPS)
+
+    def polished(self, fit: PoleFit) -> PoleFit:
+        """Descend to the least misfit, and then give no peak a sharpness that the data do not."""
+        search = self.reweighed(fit)
+        other = sensitivity.descended(search.refine(fit.poles, 0), _DESCENTS)
+        fit = fit if self.meets(fit) and not self.meets(other) else other
+        poles, reach = fit.poles, basis.distances(fit.poles, self.samples.s)
+        if not (hidden := (np.abs(poles.real) < reach / 2) & (poles.real < 0)).any():
+            return fit
+        slack = 1 + _WIDENING * self.samples.equations * (1 - self._judged(fit).white.mean())
+        doubt = np.minimum(np.sqrt(slack) * sensitivity.Linearised(fit).uncertainty, reach)
+        wider = np.where(hidden, np.minimum(poles.real, -doubt), poles.real) + 1j * poles.imag
+        other = search.refine(wider, 0)
+        return fit if self.meets(fit) and not self.meets(other) else other
+
+    def _is_smooth(self, fit: PoleFit) -> bool:
+        return not self.meets(fit) and self._judged(fit).white.min() < _SMOOTH
+
+    def best(self, poles: np.ndarray | None = None) -> PoleFit:
+        """Search from the given poles, or from none."""
+        poles = np.empty(0, complex) if poles is None else poles
+        flat = replace(
+            self, levels=np.full(self.levels.shape, _UNKNOWN * self.noise.sizes.max(axis=0))
+        )
+        fit = min((search.refine(poles, 0) for search in (self, flat)), key=self.rank)
+        fit = self.grow(min(fit, self._guided_by(fit).settled(fit.poles), key=self.rank))
+        fit = self.polished(self.reweighed(fit).prune(fit))
+        # Quick moves leave a misfit that is mostly smooth short of its least, so small fits go on.
+        other, patience = fit, _PATIENCE
+        while patience and other.order + 2 <= min(_SMALL, self.most) and self._is_smooth(other):
+            search = self.reweighed(other)
+            other = self.polished(search.refine(search.enlarged(other, 2)))
+            patience -= search.rank(other) >= search.rank(fit)
+            fit = min(fit, other, key=search.rank)
+        return fit

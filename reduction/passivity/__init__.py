@@ -1,0 +1,1 @@
+"""Whether a model can make energy, and the least change after which it cannot."""

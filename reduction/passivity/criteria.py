@@ -1,0 +1,107 @@
+"""The two forms of passivity. Each says that Re u* H v stays at most a level, for a set of u, v."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg as la
+from scipy.ndimage import median_filter
+
+from reduction import arrays
+from reduction.model import ReducedModel
+
+# Data are clearly active if they break the criterion by this part of their size, and so many
+# times their scatter. Calibration errors reach a few per cent.
+_CALIBRATION, _SCATTERS = 0.05, 3.0
+
+
+class Directions(NamedTuple):
+    """The excesses over the level, (N, k), the worst first, and their u and v, (N, k, p)."""
+
+    excess: np.ndarray
+    left: np.ndarray
+    right: np.ndarray
+
+
+class Criterion:
+    """What both forms share."""
+
+    name: str
+    # An excess below this part of the size is rounding.
+    slack: float
+
+    def excess(self, H: np.ndarray) -> np.ndarray:
+        """Return by how much each matrix breaks the criterion; negative if it has room."""
+        raise NotImplementedError
+
+    def directions(self, H: np.ndarray) -> Directions:
+        """Return the directions in which each matrix comes nearest to breaking it."""
+        raise NotImplementedError
+
+    def sizes(self, H: np.ndarray) -> np.ndarray:
+        """Return what an excess is to be compared with."""
+        raise NotImplementedError
+
+    def supply(self, ports: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return Q, S and R, with which H* Q H + H* S + S H + R is singular on the limit."""
+        raise NotImplementedError
+
+    def repair(self, excess: float, ports: int) -> tuple[float, np.ndarray]:
+        """Return a and D such that a H + D is passive, if H has no more than this excess."""
+        raise NotImplementedError
+
+    def holds_for(self, model: ReducedModel) -> bool:
+        """Whether the model's form allows it: the axis tells only for stable, bounded ones."""
+        return model.stable and len(model.polynomial) == 1
+
+    def clearly_broken(self, H: np.ndarray) -> np.ndarray:
+        """Return which samples, in order of frequency, are active beyond doubt and not alone."""
+        excess = self.excess(H)
+        if len(H) < 5:
+            return excess > _CALIBRATION * self.sizes(H)
+        rough = np.pad(np.abs(np.diff(excess, 4)) / np.sqrt(70), 2, mode="edge")
+        allowed = _CALIBRATION * self.sizes(H) + _SCATTERS * median_filter(rough, 15, mode="mirror")
+        return median_filter(excess - allowed, 3, mode="mirror") > 0
+
+
+class BoundedReal(Criterion):
+    """S-parameters: no singular value is above one."""
+
+    name, slack = "bounded real", 1e-10
+
+    def excess(self, H: np.ndarray) -> np.ndarray:
+        return arrays.norms(H) - 1
+
+    def directions(self, H: np.ndarray) -> Directions:
+        U, values, Vh = np.linalg.svd(H)
+        return Directions(values - 1, U.mT, Vh.conj())
+
+    def sizes(self, H: np.ndarray) -> np.ndarray:
+        return np.ones(len(H))
+
+    def supply(self, ports: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return -np.eye(ports), np.zeros((ports, ports)), (1 + self.slack) ** 2 * np.eye(ports)
+
+    def repair(self, excess: float, ports: int) -> tuple[float, np.ndarray]:
+        return 1 / (1 + excess), np.zeros((ports, ports))
+
+
+class PositiveReal(Criterion):
+    """Impedances and admittances: the Hermitian part has no negative eigenvalue."""
+
+    name, slack = "positive real", 1e-13
+
+    def excess(self, H: np.ndarray) -> np.ndarray:
+        return -np.linalg.eigvalsh((H + H.mT.conj()) / 2)[:, 0]
+
+    def directions(self, H: np.ndarray) -> Directions:
+        values, vectors = np.linalg.eigh((H + H.mT.conj()) / 2)
+        return Directions(-values, -vectors.mT, vectors.mT)
+
+    def sizes(self, H: np.ndarray) -> np.ndarray:
+        return la.norm(H, axis=(1, 2))
+
+    def supply(self, ports: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return np.zeros((ports, ports)), np.eye(ports), np.zeros((ports, ports))
+
+    def repair(self, excess: float, ports: int) -> tuple[float, np.ndarray]:
+        return 1.0, excess * np.eye(ports)

@@ -1,0 +1,126 @@
+"""Making a fit passive. It gets more freedom, and more states, only where the cost calls for it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from reduction import arrays, realization
+from reduction.fitting.assembly import balanced_modal
+from reduction.fitting.entries import Entries
+from reduction.fitting.family import Family, Member, Triangles
+from reduction.fitting.pole_fit import PoleFit
+from reduction.model import ReducedModel
+from reduction.passivity import hamiltonian
+from reduction.passivity.criteria import Criterion
+from reduction.passivity.cutting import model_of, nearest_passive
+from reduction.realization import Modes
+from reduction.samples import Samples
+
+# A passive fit is good enough if its misfit is within this factor of the plain one's.
+_ACCEPTED = 1.1
+# More states are taken only if they lower the misfit by this factor.
+_WORTH = 1.03
+# Further poles with which to shape H outside the band, as multiples of its upper and lower end.
+_FURTHER = (
+    (
+        [-0.03 + 1.06j, -0.08 + 1.2j, -0.2 + 1.5j, -0.6 + 2.3j, -6],
+        [-0.03 + 0.94j, -0.08 + 0.8j, -0.2 + 0.5j, -0.15],
+    ),
+    (
+        [-0.3 + 0.9j, -0.05 + 1.12j, -0.12 + 1.33j, -1.5 + 3j, -1],
+        [-0.1 + 0.25j, -0.01, -0.04, -0.5, -1.5, -4],
+    ),
+)
+# Directions of a lossless term that are this much weaker than its strongest are rounding.
+_NEGLIGIBLE = 1e-13
+
+
+def _semidefinite(matrix: np.ndarray) -> np.ndarray:
+    """Return F such that F F* is the nearest Hermitian matrix with no negative eigenvalue."""
+    values, vectors = np.linalg.eigh((matrix + matrix.conj().T) / 2)
+    kept = values > _NEGLIGIBLE * np.abs(values).max()
+    return vectors[:, kept] * np.sqrt(values[kept])
+
+
+def _lossless_part(member: Member, entries: Entries) -> ReducedModel:
+    """Return the terms that only store energy, s P1 and poles on the axis, made so that they do."""
+    fit, p = member.fit, entries.shape[0]
+    parts, on_axis = [member.modes.select(np.arange(0))], fit.poles.real == 0
+    for pole, residue in zip(
+        fit.poles[on_axis], entries.matrices(fit.left.T[on_axis]), strict=True
+    ):
+        F = _semidefinite(residue if pole.imag and not entries.symmetric else residue.real)
+        parts.append(Modes(np.full(F.shape[1], pole), F, F.conj().T))
+    F = _semidefinite(entries.matrices(fit.polynomial)[1] if fit.degree > 0 else np.zeros((p, p)))
+    return ReducedModel(balanced_modal(Modes.joined(parts)), np.array([np.zeros((p, p)), F @ F.T]))
+
+
+def _remainder(samples: Samples, lossless: ReducedModel, entries: Entries) -> Samples:
+    prior = samples.prior
+    if prior is not None:
+        prior = replace(prior, H=prior.H - entries.flat(lossless(1j * prior.omega)))
+    return replace(
+        samples, H=samples.H - entries.flat(lossless(samples.s))[:, :, None], prior=prior
+    )
+
+
+def _allowing_for(samples: Samples, excess: float, misfit: float) -> Samples:
+    """Add the data's own excess to the noise, since every passive fit is off by that."""
+    noise = max(misfit, _NEGLIGIBLE) / np.sqrt(samples.H.shape[1])
+    return replace(samples, weights=samples.factors / np.hypot(1, samples.factors * excess / noise))
+
+
+def _options(member: Member, shared: PoleFit) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+    """Yield poles and directions: the member's own, then all residues, then with more poles."""
+    if member.right is not None:
+        damped = member.modes.poles.real != 0
+        yield member.modes.poles[damped], member.right[damped]
+    poles, (low, high) = shared.poles[shared.poles.real != 0], np.abs(shared.samples.s[[0, -1]])
+    yield np.unique(poles), None
+    for above, below in _FURTHER:
+        poles = np.concatenate(
+            [poles, high * np.array(above), low * np.array(below if low else [])]
+        )
+        yield np.unique(poles), None
+
+
+def passive_model(
+    member: Member, shared: PoleFit, entries: Entries, criterion: Criterion, same_order: bool
+) -> ReducedModel | None:
+    """Return the passive model that fits best, or None if `member` is passive as it is.
+
+    The member is the `shared` fit, or a truncation of it.
+    """
+    fit = member.fit
+    bounded = fit.degree <= 0 and fit.poles.real.all()
+    if bounded and not len(hamiltonian.violations(model_of(member, entries), criterion).bands):
+        return None
+    lossless = _lossless_part(member, entries)
+    samples = _remainder(fit.samples, lossless, entries)
+    excess = np.maximum(criterion.excess(entries.matrices(samples.H)), 0)
+    excess = float(np.sqrt(np.mean(excess**2))) / entries.shape[0]
+    samples = _allowing_for(samples, excess, fit.rms)
+
+    def sizes(errors: np.ndarray) -> np.ndarray:
+        return np.array([np.linalg.norm(samples.factors * errors), np.linalg.norm(errors)])
+
+    # No passive fit is much better than the plain one, the data's excess, or rounding.
+    least = sizes(
+        np.hypot(np.abs(fit.values - fit.samples.H), excess) + _NEGLIGIBLE * np.abs(fit.values)
+    )
+    found: list[tuple[float, Member]] = []
+    for poles, right in islice(_options(member, shared), 1 if same_order else None):
+        other = nearest_passive(
+            Family(Triangles(samples, poles, 0), entries, poles, right), entries, criterion
+        )
+        cost = float(arrays.ratio(sizes(other.fit.values - samples.H), least).max())
+        found.append((cost * _WORTH ** len(found), other))
+        if cost <= _ACCEPTED:
+            break
+    rest = model_of(min(found, key=lambda each: each[0])[1], entries)
+    return ReducedModel(
+        realization.parallel(rest.strictly_proper, lossless.strictly_proper),
+        realization.add_polynomials(rest.polynomial, lossless.polynomial),
+    )

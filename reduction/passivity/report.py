@@ -1,0 +1,65 @@
+"""What a fit says about passivity."""
+
+from typing import Any
+
+import numpy as np
+
+from reduction.data import FrequencyData
+from reduction.errors import InputError, check_choice
+from reduction.model import ReducedModel
+from reduction.passivity import hamiltonian
+from reduction.passivity.criteria import BoundedReal, Criterion, PositiveReal
+from reduction.samples import Samples
+
+PARAMETERS = ("s", "z", "y")
+
+
+def is_scattering(data: FrequencyData, parameter: str | None) -> bool:
+    """Whether the data are S-parameters, as the user or else their file says."""
+    if parameter is not None:
+        check_choice("kind of parameter", parameter.lower(), PARAMETERS)
+        if data.shape[0] != data.shape[1]:
+            raise InputError("Network parameters form a square matrix, and these data do not.")
+    stated = str(parameter or data.metadata.get("parameter", ""))
+    return stated.lower() == "s" and data.shape[0] == data.shape[1]
+
+
+def criterion_for(samples: Samples, scattering: bool) -> Criterion:
+    """Return what passivity means for these data, or refuse them if they cannot have it."""
+    if samples.H.shape[1] != samples.H.shape[2]:
+        raise InputError("Passivity needs as many outputs as inputs. Drop --passive.")
+    criterion = BoundedReal() if scattering else PositiveReal()
+    broken = criterion.clearly_broken(samples.H)
+    if not broken.any():
+        return criterion
+    excess = criterion.excess(samples.H)
+    k = np.argmax(np.where(broken, excess / (criterion.sizes(samples.H) + 1e-300), 0))
+    fault = (
+        f"their gain is {1 + excess[k]:.3g}"
+        if scattering
+        else f"their real part is {-excess[k]:.3g}"
+    )
+    other = not scattering and not BoundedReal().clearly_broken(samples.H).any()
+    raise InputError(
+        f"The data are active: {fault} at {abs(samples.s[k]):.6g} rad/s, so no passive model fits "
+        "them. Drop --passive, or choose a --band where they are passive."
+        + " If they are S-parameters, give --parameter s."
+        * other
+    )
+
+
+def tested(model: ReducedModel) -> tuple[dict[str, Any], str]:
+    """Test a model of S-parameters. Return the facts, and a sentence that states them."""
+    criterion = BoundedReal()
+    found = hamiltonian.violations(model, criterion)
+    passive = criterion.holds_for(model) and not len(found.bands)
+    bands = [[low, high if np.isfinite(high) else None] for low, high in found.bands.tolist()]
+    facts = {"passive": passive, "violations": bands}
+    if passive:
+        return facts, "The model is passive at all frequencies, by the Hamiltonian test."
+    if not criterion.holds_for(model):
+        return facts, "The model is not passive, since it is not stable or grows with frequency."
+    return facts, (
+        f"The model is not passive: its gain reaches {1 + found.excess:.10g}, and is above 1 in "
+        "the bands under 'violations'."
+    )
