@@ -93,7 +93,7 @@ def norms(H: np.ndarray) -> np.ndarray:
     finite = np.isfinite(H).all(axis=(1, 2))
     result = np.full(len(H), np.inf)
     if min(H.shape[1:]) == 1:
-        result[finite] = np.hypot.reduce(np.abs(H[finite]).reshape(-1, H[0].size), axis=1)
+        result[finite] = np.hypot.reduce(np.abs(H[finite]).reshape(-1, max(H.shape[1:])), axis=1)
     else:
         result[finite] = np.linalg.norm(H[finite], 2, axis=(1, 2))
     return result

@@ -10,6 +10,8 @@ from reduction.realization import Modes, Realization
 
 # Directions of a block that are this much shorter than the others are rounding.
 _DEPENDENT = 1e-10
+# Directions of a Hankel matrix that are this much shorter than it are rounding too.
+_ROUNDING = 1e-13
 # States with poles on the axis become pivots last, since that exposes them to rounding.
 _RELUCTANCE = 1e-4
 
@@ -21,11 +23,14 @@ def with_exact_decay(system: Realization, vanishing: int) -> Realization:
     step of elimination leaves the input a few pivot states to drive, which the output does not
     see and which in turn drive the rest. The other modes stay as they are.
     """
+    if vanishing <= 0:
+        return system
     A, B, C = (np.array(M) for M in system[1:])
     rest, driving = np.arange(len(A)), (B, np.arange(B.shape[1]))
     # Measure each state by what it adds to the output, so that the pivots are those that cancel.
     seen = la.norm(C, axis=0) + 1e-300
-    seen = np.maximum(seen, ((A != 0).T * seen).max(axis=1, initial=0))
+    for _ in range(vanishing):
+        seen = np.maximum(seen, ((A != 0).T * seen).max(axis=1, initial=0))
     for _ in range(vanishing):
         block = driving[0][np.ix_(rest, driving[1])]
         weighted = block * seen[rest, None]
@@ -91,11 +96,17 @@ def chain(pole: complex, residues: np.ndarray, unit: float, negligible: float) -
         for _ in range(2):
             block = block - span @ (span.conj().T @ block)
         vectors, values, _ = la.svd(block, full_matrices=False)
-        new = vectors[:, values > max(negligible, _DEPENDENT**1.3 * la.norm(stack))]
+        new = vectors[:, values > max(negligible, _ROUNDING * la.norm(stack))]
         span, levels = np.hstack([span, new]), np.append(levels, np.full(new.shape[1], k))
     shift = span.conj().T @ np.eye(depth * p, k=p) @ span * (levels[:, None] > levels)
     A = unit * shift + (pole if paired else pole.real) * np.eye(len(levels))
     B, C = unit * span.conj().T @ stack[: depth * p], span[:p]
+    if m == 1 or len(levels) >= depth * m:
+        # Nothing is saved, and Jordan's form holds the residues as they are.
+        A = np.kron(
+            (pole if paired else pole.real) * np.eye(depth) + unit * np.eye(depth, k=-1), np.eye(m)
+        )
+        B, C = unit * np.eye(depth * m, m), np.hstack(list(scaled))
     if not paired:
         return Realization(np.eye(len(A)), A, B, C)
     A = np.kron(A.real, np.eye(2)) + np.kron(A.imag, [[0, -1], [1, 0]])

@@ -173,7 +173,8 @@ def likely_degree(samples: Samples) -> int:
     if band := asymptotic_band(samples):
         return band[0]
     slope = _slope(samples)
-    return slope if slope > 0 or slope <= _STEEP else 0
+    # One too high costs a zero coefficient, and one too low a pole at infinity.
+    return slope + 1 if slope <= _STEEP else max(slope, 0)
 
 
 def _candidates(

@@ -37,6 +37,10 @@ class HeldOut:
     s: np.ndarray
     doubts: np.ndarray
 
+    def also(self, s: np.ndarray, doubts: np.ndarray) -> "HeldOut":
+        """Return this with the doubts at more points."""
+        return replace(self, s=np.append(self.s, s), doubts=np.vstack([self.doubts, doubts]))
+
 
 def linearised(fit: PoleFit, s: np.ndarray) -> HeldOut:
     """Leave out each value in turn, with poles and residues free to follow to first order."""
@@ -102,10 +106,13 @@ def cross_validated(fit: PoleFit) -> HeldOut:
     """
     held_out, samples = linearised(fit, between(fit)), fit.samples
     errors, seen = held_out.errors, (samples.H - fit.values)[:, :, 0]
+    # An end that the other samples cannot foretell leaves its gap in doubt, to second order.
+    sizes = np.abs(samples.H[[0, -1], :, 0])
+    ends = np.minimum(np.abs(errors[[0, -1]]), sizes) ** 2 / (sizes + 1e-300)
+    held_out = held_out.also(samples.s[[0, -1]], ends)
     errors[[0, -1]] = seen[[0, -1]]
     if (more := _unpinned(fit, held_out.leverages)) is not None:
-        s, doubts = np.append(held_out.s, more.s), np.vstack([held_out.doubts, more.doubts])
-        held_out = replace(held_out, s=s, doubts=doubts)
+        held_out = held_out.also(more.s, more.doubts)
     inner = 1 + np.argsort(-held_out.leverages[1:-1], kind="stable")
     waiting = [] if fit.chained else inner[held_out.leverages[inner] > _DECISIVE].tolist()
     for _ in range(_FOLDS if waiting else 0):

@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reduction.errors import InputError
-from reduction.fitting import basis, instability, marginal, outliers, relocation
+from reduction.fitting import basis, instability, marginal, noise, outliers, relocation
 from reduction.fitting.degree import DegreeEvidence, likely_degree, weighed
 from reduction.fitting.pole_fit import Design, PoleFit
-from reduction.fitting.rounds import Found, Terms, find, lifted
+from reduction.fitting.rounds import Found, Terms, find, is_small, lifted
 from reduction.fitting.search import Search
 from reduction.samples import Samples
 
-_SCREENINGS = 5
+# Rounds of finding and judging suspects, and of estimating the noise for given poles.
+_SCREENINGS, _REWEIGHINGS = 5, 3
+# A repeated pole is evident at first sight if it leaves this part of the misfit.
+_EVIDENT = 0.3
 # More bad rows than this part of all are no isolated accidents.
 _MOST_OUTLIERS = 0.2
 
@@ -78,6 +81,8 @@ def _screened(
             poles = whole.fit.poles
             wanted[out] = outliers.confirmed(whole.fit, samples[out], terms.tol)
             cleared |= out & ~wanted
+        crowded = wanted & ~outliers.isolated(wanted)
+        wanted, cleared = wanted & ~crowded, cleared | crowded
         if (wanted == out).all() or not left:
             break
         out = wanted
@@ -138,41 +143,80 @@ def _simple(terms: Terms, wishes: Wishes, samples: Samples, poles: np.ndarray | 
     return Identified(whole.search, whole.fit, kept, evidence, **facts)
 
 
-def _repeated(terms: Terms, wishes: Wishes, first: Identified, fit: PoleFit) -> Identified:
-    """Identify again with the repeated poles divided out, which had confused the search."""
-    roots = fit.poles[np.isin(fit.poles, fit.poles[basis.links(fit.poles, True)])]
-    count, result = basis.order_of(roots), replace(first, fit=fit, conjugated=False)
+def _divided(terms: Terms, wishes: Wishes, samples: Samples, roots: np.ndarray) -> Identified:
+    """Identify with the repeated poles divided out, since they confuse a search for simple ones."""
+    count = basis.order_of(roots)
     wishes = replace(
         wishes,
-        order=None if wishes.order is None else max(wishes.order - count, 0),
+        order=None if wishes.order is None else wishes.order - count,
         degree=None if wishes.degree is None else wishes.degree + count,
-        keep_outliers=True,
     )
-    rest = _simple(terms, wishes, marginal.without(first.search.samples, roots), None)
-    others = marginal.on_the_axis(rest.search, rest.fit).poles
-    poles, degree = np.append(roots, others), rest.fit.degree - count
-    other = marginal.chained_fit(fit.samples, poles, degree)
-    if first.search.rank(other) > first.search.rank(fit) and other.rms > fit.rms:
-        return result
-    return replace(
-        rest,
-        search=first.search,
-        fit=other,
-        kept=first.kept,
-        evidence=rest.evidence and rest.evidence.lowered(count),
-    )
+    return _simple(terms, wishes, marginal.without(samples, roots), None)
+
+
+def _multiplied(terms: Terms, samples: Samples, roots: np.ndarray, rest: Identified) -> Identified:
+    """Undo `_divided`: fit the samples themselves with all poles."""
+    count = basis.order_of(roots)
+    poles = np.append(roots, marginal.on_the_axis(rest.search, rest.fit).poles)
+    exact, noisy = replace(terms, degree=rest.fit.degree - count).searches(samples[rest.kept])
+    search, fit = exact, marginal.chained_fit(exact.samples, poles, exact.degree)
+    if not exact.meets(fit):
+        for _ in range(_REWEIGHINGS):
+            fit = marginal.chained_fit(noisy.weighted, fit.poles, exact.degree)
+            search = noisy = noisy.reweighed(fit)
+    evidence = rest.evidence and rest.evidence.lowered(count)
+    return replace(rest, search=search, fit=fit, evidence=evidence)
+
+
+def _first_look(
+    terms: Terms, wishes: Wishes, samples: Samples
+) -> tuple[np.ndarray | None, np.ndarray]:
+    """Return AAA's poles if they meet the tolerance, and else those that it shows repeated."""
+    none = np.empty(0, complex)
+    if terms.method == "vf" or not is_small(samples) or noise.is_plain(samples):
+        return None, none
+    search = Search(samples, _first_degree(samples, wishes), terms.tol, terms.unstable)
+    if search.most < max(-search.degree, 0):
+        return None, none
+    fit = search.start()
+    joined = marginal.on_the_axis(search, fit, 2)
+    evident = search.meets(joined) or joined.rms < _EVIDENT * fit.rms
+    roots = marginal.repeated(joined) if evident else none
+    return fit.poles if search.meets(fit) else None, roots
+
+
+def _with_marginal(
+    terms: Terms, wishes: Wishes, samples: Samples, poles: np.ndarray | None
+) -> Identified:
+    """Look for poles on the axis: by the slope towards zero, among AAA's, and in the result."""
+
+    def allowed(roots: np.ndarray) -> bool:
+        return 0 < basis.order_of(roots) <= (np.inf if wishes.order is None else wishes.order)
+
+    if allowed(roots := marginal.integrators(samples)):
+        rest = _divided(terms, wishes, samples, roots)
+        if not marginal.near_zero(rest.fit):
+            return _multiplied(terms, samples, roots, rest)
+    poles, roots = _first_look(terms, wishes, samples) if poles is None else (poles, roots[:0])
+    if not allowed(roots):
+        result = _simple(terms, wishes, samples, poles)
+        fit = marginal.on_the_axis(result.search, result.fit)
+        if wishes.order not in (None, fit.order):
+            return result
+        if not len(roots := marginal.repeated(fit)):
+            return replace(result, fit=fit)
+    return _multiplied(terms, samples, roots, _divided(terms, wishes, samples, roots))
 
 
 def identify(
     terms: Terms, wishes: Wishes, samples: Samples, poles: np.ndarray | None = None
 ) -> Identified:
     """Return the fit of a column, searched for from the given poles if any."""
-    result = _simple(terms, wishes, samples, poles)
-    fit = marginal.on_the_axis(result.search, result.fit) if wishes.marginal else result.fit
-    if wishes.order not in (None, fit.order):
-        fit = result.fit
-    result = _repeated(terms, wishes, result, fit) if fit.chained else replace(result, fit=fit)
+    result = (
+        _with_marginal(terms, wishes, samples, poles)
+        if wishes.marginal
+        else _simple(terms, wishes, samples, poles)
+    )
     fit = result.fit
     poles = fit.poles if wishes.marginal else relocation.reflected(fit.poles, fit.poles.real <= 0)
-    fit = Design(fit.samples, poles, fit.degree, fit.chained).fit(again=True)
-    return replace(result, fit=fit)
+    return replace(result, fit=Design(fit.samples, poles, fit.degree, fit.chained).fit(again=True))

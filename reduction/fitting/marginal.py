@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from reduction import arrays, limits
 from reduction.fitting import basis, sensitivity
 from reduction.fitting.pole_fit import Design, PoleFit
 from reduction.fitting.search import Search
@@ -18,6 +19,8 @@ _BY_CHANCE = 9.0
 # A fit within its tolerance may become this much worse, or as bad as rounding.
 _WORSE, _ROUNDING = 3.0, 1e-13
 _DESCENTS = 6
+# A slope, taken over this factor in frequency, suggests a whole number that it is this close to.
+_OCTAVE, _SLOPE = 2.0, 0.1
 # No more poles than this are tried in one place.
 _MOST = 6
 
@@ -33,6 +36,12 @@ def _groups(poles: np.ndarray, s: np.ndarray) -> Iterator[np.ndarray]:
         if left[j] and np.abs(s[0]) / 2 < poles[j].imag < 2 * np.abs(s[-1]):
             left &= ~near
             yield np.flatnonzero(near)
+
+
+def _size(group: np.ndarray, s: np.ndarray) -> int:
+    """Count a group's poles. At zero, a pair is two of them."""
+    at_zero = (np.abs(group) < _SCATTER * np.abs(s).min()).all()
+    return basis.order_of(group) if at_zero else len(group)
 
 
 def _options(group: np.ndarray, s: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
@@ -63,11 +72,13 @@ def _as_good(search: Search, other: PoleFit, fit: PoleFit, freed: int) -> bool:
     return not search.meets(fit) and other.rms**2 <= fit.rms**2 * (1 + _BY_CHANCE * freed / spare)
 
 
-def on_the_axis(search: Search, fit: PoleFit) -> PoleFit:
-    """Put on the axis, and join, the poles that the samples show to be there."""
+def on_the_axis(search: Search, fit: PoleFit, least: int = 1) -> PoleFit:
+    """Put on the axis, and join, the groups of at `least` so many poles that belong there."""
     samples, start = fit.samples, fit.poles
     # Each group's present poles, with those of no group first.
-    groups = [group for group in _groups(start, samples.s) if len(group)]
+    groups = [
+        group for group in _groups(start, samples.s) if _size(start[group], samples.s) >= least
+    ]
     parts = [np.delete(start, np.concatenate([np.empty(0, int), *groups]))]
     parts += [start[group] for group in groups]
     for k in range(1, len(parts)):
@@ -81,6 +92,29 @@ def on_the_axis(search: Search, fit: PoleFit) -> PoleFit:
                 fit, parts = other, np.split(other.poles, np.cumsum([len(p) for p in trial])[:-1])
                 break
     return fit
+
+
+def repeated(fit: PoleFit) -> np.ndarray:
+    """Return the poles that form chains."""
+    return fit.poles[np.isin(fit.poles, fit.poles[basis.links(fit.poles, fit.chained)])]
+
+
+def integrators(samples: Samples) -> np.ndarray:
+    """Return the repeated pole at zero that the slope of the lowest samples suggests.
+
+    The more often it is repeated, the less do simple poles that imitate it look like it.
+    """
+    omega = np.abs(samples.s)
+    ends = [0, min(max(int(np.searchsorted(omega, _OCTAVE * omega[0])) - 1, 1), len(omega) - 1)]
+    with np.errstate(all="ignore"):
+        slope = -np.diff(np.log(arrays.norms(samples.H[ends]))) / np.diff(np.log(omega[ends]))
+    counts = np.arange(2, limits.DEGREE + 1)
+    return np.zeros(counts[np.abs(counts - slope) < _SLOPE].sum(), complex)
+
+
+def near_zero(fit: PoleFit) -> bool:
+    """Whether a fit has poles that its samples can hardly tell from zero."""
+    return bool(len(next(_groups(fit.poles, fit.samples.s))))
 
 
 def without(samples: Samples, poles: np.ndarray) -> Samples:

@@ -18,8 +18,8 @@ _BRIDGE = 5
 SIGNIFICANT = 3.0
 # Differences of two orders agree within this factor for noise, and fall off for a smooth H.
 _FLAT_DIFFERENCES = 0.6
-# Noise that is more than this part of H cannot be told from samples that are too far apart.
-_PLAIN_NOISE = 0.05
+# As parts of H: less noise may be rounding, and more may be samples that are too far apart.
+_LEAST_PLAIN, _PLAIN_NOISE = 1e-8, 0.05
 # Noise is judged over so many samples, and seldom exceeds this many times its median.
 _STRETCH, _ABOVE_NOISE = 11, 3.0
 # Drowned values are below this part of the peak, and their phase's bends average below this.
@@ -66,16 +66,19 @@ def _drowned(values: np.ndarray) -> np.ndarray:
     return np.where(lost & (usual < _ABOVE_NOISE * floors), usual, 0)
 
 
-def is_plain(s: np.ndarray, values: np.ndarray, sizes: np.ndarray) -> bool:
-    """Whether noise shows without a fit: in its smoothest parts, H is rough at every order."""
-    if len(s) < 20:
+def is_plain(samples: Samples) -> bool:
+    """Whether noise shows without a fit: where it is smoothest, H is rough at every order."""
+    if len(samples) < 2 * _STRETCH:
         return False
+    # Logarithms are smooth also where H falls steeply.
+    H = samples.H[:, :, 0]
+    logarithms = np.log(np.abs(H) + 1e-300) + 1j * np.unwrap(np.angle(H), axis=0)
     low, high = (
-        np.abs(differences(s, values, width)) / sizes[width // 2 : -(width // 2)]
+        np.quantile(np.abs(differences(samples.s, logarithms, width)), _SMOOTHEST, axis=0)
         for width in (5, 9)
     )
-    low, high = (np.quantile(each, _SMOOTHEST, axis=0) for each in (low, high))
-    return bool(((high > _FLAT_DIFFERENCES * low) & (high > 1e-8) & (low < _PLAIN_NOISE)).any())
+    flat = high > _FLAT_DIFFERENCES * low
+    return bool((flat & (high > _LEAST_PLAIN) & (low < _PLAIN_NOISE)).any())
 
 
 @dataclass(frozen=True, eq=False)

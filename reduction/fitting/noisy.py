@@ -5,7 +5,6 @@ that likelihood and its size. Growth does not end while the residual shows struc
 """
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -92,13 +91,16 @@ class NoisySearch(Search):
             prior=Prior.of(samples.s, samples.H[:, :, 0], bound),
         )
 
-    @cached_property
-    def weighted(self) -> Samples:
-        """The samples and the prior, with weights that make the largest weighted value one."""
+    def _weighted(self, guided: bool) -> Samples:
         samples = self.samples
         unit = 1 / ((np.abs(samples.H[:, :, 0]) / self.levels).max() or 1.0)
-        prior = self.prior.weighted(self.levels, self.white, unit)
+        prior = replace(self.prior.weighted(self.levels, self.white, unit), guessing=guided)
         return Samples(samples.s, samples.H, unit / self.levels[:, :, None], prior)
+
+    @property
+    def weighted(self) -> Samples:
+        """The samples and the prior, with weights that make the largest weighted value one."""
+        return self._weighted(self.guided)
 
     def _judged(self, fit: PoleFit) -> _Misfit:
         if fit not in self._known:
@@ -149,23 +151,20 @@ class NoisySearch(Search):
             return relocation.refine(samples, poles, self.degree, self.unstable, steps, patience=1)
 
         if not steps:
-            return moved(self.weighted if self.guided else self._unguided, self.enough(poles))
-        fit = moved(self._unguided, self.enough(poles))
+            return moved(self.weighted, self.enough(poles))
+        fit = moved(self._weighted(False), self.enough(poles))
         levels, _, white, pull = self._judged(fit)
-        guessed = pull - fit.pull(replace(self.prior.weighted(levels, white), trust=0))
+        guessed = pull - fit.pull(replace(self.prior.weighted(levels, white), guessing=False))
         if guessed.mean() < _SWING:
             return fit
-        return min(fit, moved(self.weighted, fit.poles), key=self.rank)
-
-    @cached_property
-    def _unguided(self) -> Samples:
-        assert self.weighted.prior is not None
-        return replace(self.weighted, prior=replace(self.weighted.prior, trust=0))
+        return min(fit, moved(self._weighted(True), fit.poles), key=self.rank)
 
     def reweighed(self, fit: PoleFit) -> "NoisySearch":
         """Return the search with the noise levels that a fit's residual shows."""
         levels, _, white, _ = self._judged(fit)
-        guided = self.prior.bound is not None or bool(fit.samples.prior and fit.samples.prior.trust)
+        guided = self.prior.bound is not None or bool(
+            fit.samples.prior and fit.samples.prior.guessing
+        )
         return replace(self, levels=levels, white=white, guided=guided)
 
     def structured(self, fit: PoleFit) -> np.ndarray:

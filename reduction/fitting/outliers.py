@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import median_filter
+from scipy.ndimage import label, median_filter
 
 from reduction.fitting import holdout, noise
 from reduction.fitting.pole_fit import PoleFit
@@ -42,6 +42,14 @@ def _rough_rows(samples: Samples, tol: float) -> np.ndarray:
 def can_be_told(samples: Samples) -> np.ndarray:
     """Return which rows have neighbours on the axis that could expose them."""
     return (samples.s.imag > 0) & (len(samples) >= _FEWEST) & (not samples.s.real.any())
+
+
+def isolated(rows: np.ndarray) -> np.ndarray:
+    """Return those of the rows that are alone, or one of two inside the band."""
+    runs = label(rows)[0]
+    lengths = np.bincount(runs)
+    lengths[runs[[0, -1]]] += 1
+    return rows & (lengths[runs] <= 2)
 
 
 def before_a_fit(samples: Samples, tol: float) -> np.ndarray:

@@ -70,8 +70,8 @@ class Prior:
     # The noise at the samples, (N, q), and the weight of a value whose error is as expected.
     levels: np.ndarray
     unit: float = 1.0
-    # Zero leaves only the bound. Guesses count for more where less of the misfit is white.
-    trust: float = 1.0
+    # Without guessing, only the bound is left. Guesses count more if less of the misfit is white.
+    guessing: bool = True
     white: np.ndarray | float = 1.0
 
     @classmethod
@@ -138,7 +138,7 @@ class Prior:
         )
         inside = (omega > self.band[0]) & (omega < self.band[1])
         wariness = np.clip(doubts / levels, 1, np.where(inside, _WARY, 1)[:, None])
-        weights = np.sqrt(self.trust) / np.hypot(levels, doubts * wariness)
+        weights = self.guessing / np.hypot(levels, doubts * wariness)
         if self.bound is not None:
             far = self.outside(poles)
             pull = np.sqrt(2 * _LEASH * len(self.levels) / len(far)) / self.bound

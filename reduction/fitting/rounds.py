@@ -76,9 +76,7 @@ def _search(method: str, exact: Search, noisy: NoisySearch, poles: np.ndarray | 
     samples, fit = exact.samples, None
     if poles is not None:
         fit = exact.refine(poles, 0)
-    elif method == "aaa" or (
-        method == "auto" and not noise.is_plain(samples.s, samples.H[:, :, 0], noisy.noise.sizes)
-    ):
+    elif method == "aaa" or (method == "auto" and not noise.is_plain(samples)):
         fit = exact.start()
     if fit is None or not (exact.meets(fit) and _is_bounded(noisy, fit)):
         first, fit = fit, noisy.best(fit.poles if fit and (method == "aaa") else poles)
@@ -105,6 +103,11 @@ def lifted(terms: Terms, samples: Samples, found: Found) -> Found:
         return Found(exact, fit)
     noisy = noisy.reweighed(noisy.refine(found.fit.poles, 0))
     return Found(noisy, noisy.refine(found.fit.poles, 0))
+
+
+def is_small(samples: Samples) -> bool:
+    """Whether a column is searched as it is."""
+    return len(samples) <= _WORKING_SAMPLES and samples.H.shape[1] <= _MOST_ENTRIES
 
 
 class _Part:

@@ -148,7 +148,7 @@ def with_chains(entries: Entries, search: Search, fit: PoleFit) -> Realization:
     weights, outputs, inputs = _scalings(entries, fit.samples)
     residues = entries.matrices(fit.left.T) * outputs[:, None] * inputs
     starts = np.setdiff1d(np.arange(len(fit.poles)), basis.links(fit.poles, True))
-    level, parts = max(fit.rms, search.tol / 10) if entries.shape[1] > 1 else 0, []
+    level, parts = max(fit.rms, search.tol / 10), []
     for pole, chain in zip(fit.poles[starts], np.split(residues, starts[1:]), strict=True):
         gaps = np.abs(fit.samples.s - pole)
         reach = (weights * gaps.min() / gaps).max()

@@ -10,24 +10,29 @@ from reduction.errors import warn
 from reduction.fitting.accuracy import Errors, rms
 from reduction.fitting.noisy import NoisySearch
 from reduction.fitting.outcome import Outcome
+from reduction.fitting.pole_fit import generalised_error
 from reduction.model import ReducedModel
 from reduction.passivity import report
 from reduction.passivity.criteria import Criterion
 
 # A fit fails if it leaves this part of the data, overall or where it is this much above its usual.
 _UNEXPLAINED, _LOCAL = 0.5, 5.0
+# Held-out samples may be missed by that much if they are this few, or this part of all.
+_FEW, _SOME = 4, 0.1
+# A misfit below this part of H's peak is rounding.
+_ROUNDING = 1e-12
 # Samples are too sparse if held-out ones are missed by this much, and by this factor more.
 _SPARSE_ERROR, _SPARSE_FACTOR = 1e-3, 30
 # Holding a sample out doubles the gap around it, which overstates the error by up to this factor.
 _OVERSTATED = 1000
-# From this error on, the data's sense of rotation is a likely cause.
+# From this error on a fit is poor, and its size or the data's sense of rotation may be the cause.
 _POOR = 0.02
 # Passivity that multiplies the error by this much gets a warning.
 _COSTLY = 1.5
 _LISTED = 6
 _CONJUGATE = (
     "They may follow the other sign convention, exp(-i omega t), or list minus the imaginary "
-    "part; try --conjugate."
+    "part; try --conjugate. A delay of over half a turn between samples looks the same."
 )
 
 
@@ -54,6 +59,7 @@ class Verdict:
         self._errors, self._samples = errors, errors.samples
         self.facts: dict[str, Any] = errors.facts() | {"notes": []}
         search = self._found.search
+        self._clean = search.meets(self._found.fit)
         self._structured = (
             isinstance(search, NoisySearch) and search.structured(self._found.fit).any()
         )
@@ -72,10 +78,11 @@ class Verdict:
 
     def on_the_poles(self, method: str, order: int | None) -> str:
         """Say how the poles were chosen, and return the name of the method."""
-        search = self._found.search
-        clean = search.meets(self._found.fit)
+        search, clean = self._found.search, self._clean
+        sizes = arrays.norms(self._errors.misfits), arrays.norms(self._samples.H)
+        rounding = sizes[0].max() <= _ROUNDING * sizes[1].max()
         if method == "auto":
-            accurate = clean or not isinstance(search, NoisySearch)
+            accurate = clean or rounding or not isinstance(search, NoisySearch)
             method = "aaa" if accurate else "vf"
             why = "the data are accurate" if accurate else "least squares averages out the noise"
             self._note(f"Method {method}: {why}.")
@@ -83,6 +90,11 @@ class Verdict:
             self._note(f"Order {self._model.order}: no more than was asked for.")
         elif clean and self._errors.seen.max() <= 2 * search.tol:
             self._note(f"Poles: the fewest found that fit every sample to {search.tol:g}.")
+        elif rounding:
+            self._note(
+                "Poles: the number that fits best. What is left is rounding, which the terms of a "
+                "model leave where they cancel."
+            )
         elif not clean:
             left = (
                 "is not white noise, but more poles did not predict it better"
@@ -185,18 +197,37 @@ class Verdict:
         """Return how the model explains too little of its data, if it does."""
         samples, seen, unseen = self._samples, self._errors.seen, self._errors.unseen
         sizes = samples.weights * arrays.norms(samples.H)
-        if not sizes.any() or _SPARSE_FACTOR * seen.max() < min(unseen.max(), 1):
+        # A fit that holds at sparse samples may be right, unless it merely interpolates them all.
+        holds = _SPARSE_FACTOR * seen.max() < 1 and (
+            self._clean or np.median(unseen) < _UNEXPLAINED
+        )
+        fit = self._found.fit
+        # So many parameters could have matched anything this well.
+        vacuous = generalised_error(fit.unexplained, fit.parameters, fit.samples.equations) > 0
+        if (
+            vacuous
+            and not self._clean
+            and fit.order
+            and seen.max() < _UNEXPLAINED
+            and self._errors.worst > _POOR
+        ):
+            return (
+                f"The fit explains little: it spends {fit.parameters} parameters on "
+                f"{fit.samples.equations} numbers."
+            )
+        if holds or not sizes.any():
             return None
         left = rms(np.minimum(unseen, np.maximum(seen, sizes.max()))) / rms(sizes)
         if left > _UNEXPLAINED:
             return (
                 f"The fit explains little: its error at held-out points is {left:.0%} of the data."
             )
-        missed = np.abs(samples.s[seen > max(_UNEXPLAINED, _LOCAL * np.median(seen))])
-        if len(missed) > 1:
+        limit = max(_UNEXPLAINED, _LOCAL * np.median(seen))
+        missed = np.abs(samples.s[unseen > limit])
+        if np.sum(seen > limit) > 1 or len(missed) > max(_FEW, _SOME * len(samples)):
             return (
                 f"The fit explains little between {missed[0]:.3g} and {missed[-1]:.3g} rad/s, "
-                f"where its error reaches {seen.max():.2g}."
+                f"where its error reaches {unseen.max():.2g}."
             )
         return None
 

@@ -69,7 +69,9 @@ def _remainder(samples: Samples, lossless: ReducedModel, entries: Entries) -> Sa
 def _allowing_for(samples: Samples, excess: float, misfit: float) -> Samples:
     """Add the data's own excess to the noise, since every passive fit is off by that."""
     noise = max(misfit, _NEGLIGIBLE) / np.sqrt(samples.H.shape[1])
-    return replace(samples, weights=samples.factors / np.hypot(1, samples.factors * excess / noise))
+    lighter = 1 / np.hypot(1, samples.factors * excess / noise)
+    prior = samples.prior and replace(samples.prior, unit=samples.prior.unit * lighter.min())
+    return replace(samples, weights=samples.factors * lighter, prior=prior)
 
 
 def _options(member: Member, shared: PoleFit) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
