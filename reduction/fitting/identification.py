@@ -16,6 +16,8 @@ from reduction.samples import Samples
 _SCREENINGS, _REWEIGHINGS = 5, 3
 # A repeated pole is evident at first sight if it leaves this part of the misfit.
 _EVIDENT = 0.3
+# A degree that is a matter of taste may raise the error at the top of the band by this factor.
+_WORSE = 3.0
 # More bad rows than this part of all are no isolated accidents.
 _MOST_OUTLIERS = 0.2
 
@@ -96,6 +98,22 @@ def _first_degree(samples: Samples, wishes: Wishes) -> int:
     return degree if Search(samples, degree, 0).most >= max(-degree, 0) else 0
 
 
+def _evidence(fit: PoleFit, wishes: Wishes) -> tuple[DegreeEvidence, dict[int, np.ndarray]]:
+    evidence, starts = weighed(replace(fit.samples, prior=None), fit.poles)
+    allowed = int(np.clip(evidence.fallback, *wishes.degrees))
+    if allowed != evidence.fallback:
+        reason = "no passive system has the one that fits best"
+        evidence = DegreeEvidence(None, allowed, reason, evidence.candidates)
+    return evidence, starts
+
+
+def _no_worse(new: Found, old: Found) -> bool:
+    """Whether a fit of a more modest degree has kept the digits, and needs no unstable pole."""
+    before, after = (np.median(x.search.samples.errors(x.fit.values)[-3:]) for x in (old, new))
+    close = new.clean or (not old.clean and after <= _WORSE * before)
+    return bool(close and new.fit.unstable <= old.fit.unstable)
+
+
 def _settled(found: Found, wishes: Wishes) -> tuple[Found, dict]:
     """Keep the unstable poles that the data need, and that are allowed."""
     search, fit = found.search, found.fit
@@ -125,16 +143,13 @@ def _simple(terms: Terms, wishes: Wishes, samples: Samples, poles: np.ndarray | 
         kept, part, whole = _screened(terms, samples, out, poles)
     samples, evidence = whole.search.samples, None
     if wishes.degree is None:
-        evidence, starts = weighed(replace(whole.fit.samples, prior=None), whole.fit.poles)
-        degree = int(np.clip(evidence.fallback, *wishes.degrees))
-        if degree != evidence.fallback:
-            evidence = replace(
-                evidence, degree=None, reason="no passive system has the one that fits"
-            )
-        _check_size(samples, degree, wishes.order)
-        if degree != terms.degree:
-            terms = replace(terms, degree=degree)
-            part, whole = find(terms, samples, starts.get(degree))
+        evidence, starts = _evidence(whole.fit, wishes)
+        _check_size(samples, evidence.fallback, wishes.order)
+        if evidence.fallback != terms.degree:
+            rival = replace(terms, degree=evidence.fallback)
+            found = find(rival, samples, starts.get(rival.degree))
+            if evidence.degree is not None or _no_worse(found[1], whole):
+                terms, (part, whole) = rival, found
     before = part
     if wishes.order is not None:
         part = Found(part.search, part.search.with_order(part.fit, wishes.order))

@@ -19,8 +19,8 @@ _BY_CHANCE = 9.0
 # A fit within its tolerance may become this much worse, or as bad as rounding.
 _WORSE, _ROUNDING = 3.0, 1e-13
 _DESCENTS = 6
-# A slope, taken over this factor in frequency, suggests a whole number that it is this close to.
-_OCTAVE, _SLOPE = 2.0, 0.1
+# H follows a power of s if it is this close to it over this factor, and so many samples.
+_FOLLOWS, _OCTAVE, _FEWEST = 0.2, 2.0, 3
 # No more poles than this are tried in one place.
 _MOST = 6
 
@@ -105,11 +105,12 @@ def integrators(samples: Samples) -> np.ndarray:
     The more often it is repeated, the less do simple poles that imitate it look like it.
     """
     omega = np.abs(samples.s)
-    ends = [0, min(max(int(np.searchsorted(omega, _OCTAVE * omega[0])) - 1, 1), len(omega) - 1)]
-    with np.errstate(all="ignore"):
-        slope = -np.diff(np.log(arrays.norms(samples.H[ends]))) / np.diff(np.log(omega[ends]))
-    counts = np.arange(2, limits.DEGREE + 1)
-    return np.zeros(counts[np.abs(counts - slope) < _SLOPE].sum(), complex)
+    lowest = samples[: max(int(np.searchsorted(omega, _OCTAVE * omega[0])), _FEWEST)]
+    for count in range(2, limits.DEGREE + 1) if omega[0] else ():
+        law = lowest.H[0] * (lowest.s[0] / lowest.s)[:, None, None] ** count
+        if arrays.relative_error(law, lowest.H).max() < _FOLLOWS:
+            return np.zeros(count, complex)
+    return np.empty(0, complex)
 
 
 def near_zero(fit: PoleFit) -> bool:

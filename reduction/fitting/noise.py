@@ -62,8 +62,8 @@ def _drowned(values: np.ndarray) -> np.ndarray:
     usual = median_filter(np.abs(values), (_STRETCH, 1), mode="mirror")
     lost = uniform_filter1d(bends, _STRETCH, axis=0, mode="mirror") < _ERRATIC
     lost &= (usual < _FAINT * np.abs(values).max(axis=0)) & (len(values) > _STRETCH)
-    floors = np.where(lost, usual, np.inf).min(axis=0)
-    return np.where(lost & (usual < _ABOVE_NOISE * floors), usual, 0)
+    # Noise is a floor. Nothing lies far below it, as something may below crowded resonances.
+    return np.where(lost & (usual < _ABOVE_NOISE * usual.min(axis=0)), usual, 0)
 
 
 def is_plain(samples: Samples) -> bool:

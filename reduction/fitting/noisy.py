@@ -127,6 +127,8 @@ class NoisySearch(Search):
         if spare < 1:
             return np.full(fit.values.shape[1], np.inf)
         _, logarithms, white, pull = self._judged(fit)
+        # The more of the equations the parameters take up, the less a smooth residual means.
+        white = np.maximum(white, (1 - spare / equations) ** 2)
         with np.errstate(over="ignore"):
             growth = np.expm1(
                 (1 + white) * np.log(equations / spare)

@@ -7,6 +7,7 @@ from scipy.ndimage import label, median_filter
 from reduction.fitting import holdout, noise
 from reduction.fitting.pole_fit import PoleFit
 from reduction.fitting.prior import interpolated
+from reduction.fitting.sensitivity import Linearised
 from reduction.samples import Samples
 
 # An outlier misses by this factor more than is usual for the rows around it.
@@ -18,6 +19,8 @@ _AROUND = 4
 _CONFINED, _ON_TOP = 3.0, 100.0
 # A fit that leaves more than this part of the other rows is no judge.
 _JUDGE = 0.3
+# A pole's place is known if it is uncertain by this part of its distance.
+_KNOWN = 0.02
 # Fewer rows than this cannot show that one of them is wrong.
 _FEWEST = 12
 
@@ -89,7 +92,11 @@ def _supported(fit: PoleFit, point: complex, tol: float) -> bool:
     s = fit.samples.s
     near = np.argsort(np.abs(s - point))[: 2 * _AROUND]
     gap = abs(s[near[0]] - point)
-    if (np.abs(fit.poles - point) < gap / 2).any():
+    apart = np.abs(fit.poles - point)
+    # A pole that close makes the prediction uncertain, unless its place is known far better.
+    if (apart < gap / 2).any() and (Linearised(fit).uncertainty > _KNOWN * apart)[
+        apart < gap / 2
+    ].any():
         return True
     residual, weights = fit.residual[:, :, 0], fit.samples.factors[near, :, 0]
     tail = weights * gap / (s[near, None] - point)

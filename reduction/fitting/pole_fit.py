@@ -42,8 +42,8 @@ class PoleFit:
     right: np.ndarray
     degree: int
     coefficients: np.ndarray
-    # The RMS error that cancellation among the terms leaves; no fit is better than this.
-    rounding: float = 0.0
+    # For each output, the RMS error that cancellation among the terms leaves; no fit is better.
+    rounding: np.ndarray | float = 0.0
     chained: bool = False
 
     def __call__(self, s: np.ndarray) -> np.ndarray:
@@ -144,7 +144,9 @@ class PoleFit:
     def cost(self) -> float:
         """An estimate of the logarithm of the error at new points."""
         return generalised_error(
-            max(self.rms, self.rounding), self.parameters, self.samples.equations
+            max(self.rms, float(np.linalg.norm(self.rounding))),
+            self.parameters,
+            self.samples.equations,
         )
 
     @property
@@ -181,8 +183,8 @@ def free_coefficients(
     return complement(basis.markov_vectors(poles, right, degree, chained) / scale[:, None])
 
 
-def _rounding(solution: np.ndarray, samples: Samples) -> float:
-    return 10 * arrays.EPS * float(np.linalg.norm(solution)) / np.sqrt(len(samples))
+def _rounding(solution: np.ndarray, samples: Samples) -> np.ndarray:
+    return 10 * arrays.EPS * np.linalg.norm(solution, axis=0) / np.sqrt(len(samples))
 
 
 class Design:
