@@ -27,7 +27,7 @@ wheel-check: setup
 	bash scripts/check-wheel.sh
 
 benchmarks: setup
-	for name in sweeps ports space memory factors scaling fits convergence presets reductions balanced stepping transients; do .venv/bin/python benchmarks/$$name.py || exit; done
+	for name in sweeps ports space memory factors scaling fits orders convergence presets reductions balanced stepping transients; do .venv/bin/python benchmarks/$$name.py || exit; done
 
 # Needs uv. The lock holds versions and hashes, and no addresses.
 lock:

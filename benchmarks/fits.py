@@ -1,109 +1,178 @@
-"""Error against order, beside pyMOR, SciPy and scikit-rf on the same samples of the paper's flow.
+"""`fit` on measurements, beside scikit-rf and the first release: the tables of docs/fitting.md.
 
-Writes docs/images/error-against-order.png, and prints the other figures of docs/methods.md.
+OSEEN_BENCH_DATA names the folder that holds responses/. The name of a part runs only that one.
 """
 
+import json
+import os
+import subprocess
+import sys
+import tempfile
 import time
 import warnings
-from collections.abc import Callable
-from functools import partial
+from functools import cache
 from pathlib import Path
 
 import numpy as np
-import skrf
-from matplotlib.figure import Figure
-from pymor.core.logger import set_log_levels
-from pymor.reductors.loewner import LoewnerReductor
-from scipy.interpolate import AAA
-from skrf.vectorFitting import VectorFitting
 
 import oseen_bench
 import reduction
-from common import row
-from reduction import FrequencyData
-from reduction.plots.style import finish, line_style, save_figure
+from common import RELEASE, checkout, row, timed
 
-Response = Callable[[np.ndarray], np.ndarray]
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "helpers"))
+import responses
+from responses import MEASURED, Peer, gains, rms
+from support import noisy
+
+DRAWS = 500
+# A first fit that is not timed leaves out imports and other first-time costs.
+TIMER = """
+import json, sys, time, reduction
+data = [reduction.load_data(name) for name in sys.argv[1:]]
+reduction.fit(data[0][::8])
+def seconds(samples):
+    start = time.perf_counter()
+    reduction.fit(samples)
+    return time.perf_counter() - start
+print(json.dumps([seconds(samples) for samples in data]))
+"""
 
 
-def ours(method: str, data: FrequencyData, order: int) -> Response:
-    model = reduction.fit(data, method=method, order=order)
-    return lambda s: model(s).ravel()
+def clocked(work, *arguments, **options):
+    start = time.perf_counter()
+    return work(*arguments, **options), time.perf_counter() - start
 
 
-def pymor_loewner(data: FrequencyData, order: int) -> Response:
-    rom = LoewnerReductor(data.s, data.H.ravel()).reduce(r=order, tol=1e-16)
-    return lambda s: np.ravel([rom.transfer_function.eval_tf(z) for z in s])
+def measured(name):
+    return reduction.load_data(Path(os.environ["OSEEN_BENCH_DATA"], "responses", name))
 
 
-def scipy_aaa(data: FrequencyData, order: int) -> Response:
-    s, H = np.append(data.s, data.s.conj()), np.append(data.H, data.H.conj())
-    return AAA(s, H, rtol=0, max_terms=order + 1, clean_up=False)
+def halves(data):
+    return {"even": (data[::2], data[1::2]), "odd": (data[1::2], data[::2])}
 
 
-def skrf_vf(data: FrequencyData, order: int) -> Response:
-    network = skrf.Network(
-        frequency=skrf.Frequency.from_f(data.omega / (2 * np.pi), "hz"), s=data.H
+@cache
+def flow_system():
+    return oseen_bench.generate("paper").system()
+
+
+def flow(*grid):
+    return reduction.sample(flow_system(), 1j * np.geomspace(*grid), tol=1e-10, method="krylov")
+
+
+def accuracy(folder):
+    row("file", "fitted on", "RMS error", "of scikit-rf's", "order", "its order", "seconds", "its")
+    for name in MEASURED:
+        for title, (seen, unseen) in halves(measured(name)).items():
+            (model, seconds), (peer, theirs) = clocked(reduction.fit, seen), clocked(Peer, seen)
+            error, peers = (rms(each(unseen.s) - unseen.H) for each in (model, peer))
+            sound = model.stable and len(model.polynomial) == 1
+            orders = model.order, peer.poles * seen.shape[0]
+            ratio = f"{error / peers:.2f}" + " (unstable or unbounded)" * (not sound)
+            row(name, title, f"{error:.1e}", ratio, *orders, f"{seconds:.2f}", f"{theirs:.2f}")
+
+
+def passivity(folder):
+    row(
+        "file", "fitted on", "gain before", "gain - 1", "error of plain", "of scikit-rf's", "orders"
     )
-    peer = VectorFitting(network)
-    peer.vector_fit(2, order // 2 - 1, init_pole_spacing="log", fit_proportional=True)
-    return lambda s: peer.get_model_response(0, 0, s.imag / (2 * np.pi))
+    for name in (name for name, passive in MEASURED.items() if passive):
+        data = measured(name)
+        for title, (seen, unseen) in {**halves(data), "all": (data, data)}.items():
+            plain, passive = reduction.fit(seen), reduction.fit(seen, passive=True)
+            fits = passive, plain, Peer(seen).enforce_passivity()
+            error, *others = (rms(each(unseen.s) - unseen.H) + 1e-300 for each in fits)
+            before, after = (
+                gains(each(responses.whole_axis(each, data.omega[-1], 20000))).max()
+                for each in (plain, passive)
+            )
+            ratios = (f"{error / other:.2f}" for other in others)
+            row(
+                name,
+                title,
+                f"{before:.2f}",
+                f"{after - 1:.0e}",
+                *ratios,
+                f"{plain.order}, {passive.order}",
+            )
 
 
-METHODS = {
-    "reduction aaa": partial(ours, "aaa"),
-    "reduction vf": partial(ours, "vf"),
-    "pyMOR Loewner": pymor_loewner,
-    "SciPy AAA": scipy_aaa,
-    "scikit-rf VF, told of the s-term": skrf_vf,
-}
-
-
-def noisy(data: FrequencyData, level: float, seed: int) -> FrequencyData:
-    noise = np.random.default_rng(seed).normal(size=(*data.H.shape, 2)) @ [1, 1j] / np.sqrt(2)
-    return FrequencyData(data.s, data.H * (1 + level * noise))
-
-
-def main() -> None:
-    system = oseen_bench.generate("paper").system()
-    data, low, test = (
-        reduction.sample(system, 1j * np.geomspace(*grid), tol=1e-10, method="krylov")
-        for grid in [(1e-2, 1e4, 200), (1e-2, 10, 60), (1.01e-4, 1e9, 1500)]
+def honesty(folder):
+    ratios, failures, wrong, missed, invented, outliers = [], 0, 0, 0, 0, 0
+    for seed in range(DRAWS):
+        truth, data, degree, bad = responses.draw(seed)
+        model = reduction.fit(data)
+        if "failure" in model.metadata:
+            failures += 1
+            continue
+        ratios.append(responses.true_error(model, truth, data) / max(model.error, 1e-14))
+        found, wrong = set(model.metadata["outliers"]), wrong + (model.degree not in (None, degree))
+        outliers, missed = outliers + len(bad), missed + len(set(bad) - found)
+        invented += len(found - set(bad))
+    print(
+        f"{DRAWS} drawn responses: {failures} failures; true over reported error: median "
+        f"{np.median(ratios):.2f}, largest {max(ratios):.2f}; {wrong} wrong degrees; of {outliers} "
+        f"outliers {missed} missed, and {invented} invented"
     )
-    inside = (test.omega > 1e-2) & (test.omega < 1e4)
-    figure = Figure(figsize=(9, 4), layout="constrained")
-    left, right = figure.subplots(1, 2, sharey=True)
-    orders = range(8, 53, 4)
-    row("method, order 48", "error in the band", "up to 1e9", "seconds")
-    for k, (name, method) in enumerate(METHODS.items()):
-        curves = []
-        for order in orders:
-            start = time.perf_counter()
-            response = method(data, order)
-            seconds = time.perf_counter() - start
-            errors = np.abs(response(test.s) / test.H.ravel() - 1)
-            curves.append((errors[inside].max(), errors.max()))
-            if order == 48:
-                row(name, *(f"{error:.0e}" for error in curves[-1]), f"{seconds:.2f}")
-        for axes, curve in zip((left, right), np.transpose(curves), strict=True):
-            axes.semilogy(orders, curve, marker="os^vD"[k], ms=4, **line_style(k))
-    left.set_title(r"inside the sampled band, $10^{-2} < \omega < 10^4$", fontsize=10)
-    right.set_title(r"on $10^{-4} < \omega \leq 10^9$", fontsize=10)
-    finish(left, "order", "worst relative error at unseen points", list(METHODS))
-    finish(right, "order", "")
-    save_figure(figure, Path(__file__).parents[1] / "docs/images/error-against-order.png")
 
-    model = reduction.fit(data, tol=1e-9)
-    error = np.abs(model(test.s) / test.H - 1).max()
-    print(f"--tol 1e-9: {model}, reported error {model.error:.1e}, true {error:.1e} up to 1e9")
+
+def speed(folder):
+    data = {name: measured(name) for name in MEASURED}
+    names = [*data, "the flow, 200 samples"]
+    samples = [*(each[::2] for each in data.values()), *data.values(), flow(1e-2, 1e4, 200)]
+    files = [str(folder / f"{k}.npz") for k in range(len(samples))]
+    for each, file in zip(samples, files, strict=True):
+        each.save(file)
+    sources = {"PYTHONPATH": str(checkout(RELEASE, folder))}, {}
+    command = [sys.executable, "-W", "ignore", "-c", TIMER, *files]
+    release, now = (
+        np.array(json.loads(subprocess.check_output(command, cwd=folder, env=os.environ | source)))
+        for source in sources
+    )
+    even, whole = np.r_[: len(data), -1], np.r_[len(data) : len(samples)]
+    row("seconds", "even points: release", "now", "all points: release", "now")
+    for name, *at in zip(names, even, whole, strict=True):
+        row(name, *(f"{each[k]:.2f}" for k in at for each in (release, now)))
+    means = (np.exp(np.log(release[at] / now[at]).mean()) for at in (even, whole))
+    print("Geometric mean of the gain: {:.1f} on even points, {:.1f} on all".format(*means))
+
+
+def ports(folder):
+    truth, s = responses.resonators(0, 16, 30), 1j * np.linspace(0.01, 1, 2000)
+    (data := responses.scattering(truth, s, 1e-3)).save(folder / "16.npz")
+    run, (peer, seconds) = timed("reduction fit 16.npz --out 16.mat", folder), clocked(Peer, data)
+    model, unseen = reduction.load_model(folder / "16.mat"), responses.between(s)
+    errors = [rms(each(unseen) - truth(unseen)) for each in (model, peer)]
+    row("16 ports, 2,000 points, 60 poles", "seconds", "MB", "order", "RMS error")
+    row(
+        "reduction fit",
+        f"{run.seconds:.0f}",
+        f"{run.megabytes:.0f}",
+        model.order,
+        f"{errors[0]:.1e}",
+    )
+    row("scikit-rf", f"{seconds:.0f}", "", 16 * peer.poles, f"{errors[1]:.1e}")
+
+
+def flows(folder):
+    data, low, test = flow(1e-2, 1e4, 200), flow(1e-2, 10, 60), flow(1.01e-4, 1e9, 1500)
+    for options in ({"tol": 1e-9}, {}):
+        model = reduction.fit(data, **options)
+        error = np.abs(model(test.s) / test.H - 1).max()
+        print(f"{options}: {model}, reported error {model.error:.1e}, true {error:.1e} up to 1e9")
     degrees = [reduction.fit(noisy(low, 1e-6, seed)).degree for seed in range(10)]
     print(f"60 samples up to 10: degree {reduction.fit(low).degree}; noise 1e-6: {degrees}")
-    model = reduction.fit(noisy(data, 1e-3, 0))
-    rms = np.sqrt(np.mean(np.abs(model(test.s) / test.H - 1)[inside] ** 2))
-    print(f"noise 1e-3: {model}, stable: {model.stable}, RMS error {rms:.1e}")
+    model, inside = (
+        reduction.fit(noisy(data, 1e-3, 0)),
+        test[(test.omega > 1e-2) & (test.omega < 1e4)],
+    )
+    error = rms(model(inside.s) / inside.H - 1)
+    print(f"noise 1e-3: {model}, stable: {model.stable}, RMS error {error:.1e}")
 
 
 if __name__ == "__main__":
-    set_log_levels({"pymor": "ERROR"})
-    with warnings.catch_warnings(action="ignore"):
-        main()
+    for part in (ports, accuracy, passivity, honesty, speed, flows):
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            with tempfile.TemporaryDirectory() as name, warnings.catch_warnings(action="ignore"):
+                part(Path(name))
+            print(flush=True)

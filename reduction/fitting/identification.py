@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reduction.errors import InputError
-from reduction.fitting import basis, instability, marginal, noise, outliers, relocation
+from reduction.fitting import basis, greedy, instability, marginal, noise, outliers, relocation
 from reduction.fitting.degree import DegreeEvidence, likely_degree, weighed
 from reduction.fitting.pole_fit import Design, PoleFit
 from reduction.fitting.rounds import Found, Terms, find, is_small, lifted
@@ -193,11 +193,14 @@ def _first_look(
     search = Search(samples, _first_degree(samples, wishes), terms.tol, terms.unstable)
     if search.most < max(-search.degree, 0):
         return None, none
-    fit = search.start()
+    # Relocation would smear out the tight clusters that AAA leaves.
+    fit = search.refine(greedy.aaa_poles(samples, search.degree, search.tol, search.most), 0)
     joined = marginal.on_the_axis(search, fit, 2)
     evident = search.meets(joined) or joined.rms < _EVIDENT * fit.rms
-    roots = marginal.repeated(joined) if evident else none
-    return fit.poles if search.meets(fit) else None, roots
+    if evident and joined.chained:
+        return None, marginal.repeated(joined)
+    fit = fit if search.meets(fit) else search.refine(fit.poles)
+    return fit.poles if search.meets(fit) else None, none
 
 
 def _with_marginal(

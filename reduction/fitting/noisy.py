@@ -18,8 +18,8 @@ from reduction.fitting.prior import Prior
 from reduction.fitting.search import APART, Search
 from reduction.samples import Samples
 
-# Beyond their number, poles cost this many parameters more each, since they hunt for noise.
-_HUNTING = 1.5
+# A pole hunts for noise among all N samples, which costs this times log N parameters more.
+_HUNTING = 0.5
 # Parameters cost only by the noise that they fit. At least this part of a misfit counts as that.
 _LEAST_WHITE = 0.1
 # A smooth misfit can always be lowered a little. It must fall like this power of the size.
@@ -129,11 +129,9 @@ class NoisySearch(Search):
         _, logarithms, white, pull = self._judged(fit)
         # The more of the equations the parameters take up, the less a smooth residual means.
         white = np.maximum(white, (1 - spare / equations) ** 2)
+        hunting = _HUNTING * np.log(len(self.samples)) * (poles or fit.order) / spare
         with np.errstate(over="ignore"):
-            growth = np.expm1(
-                (1 + white) * np.log(equations / spare)
-                + 2 * white * _HUNTING * (poles or fit.order) / spare
-            )
+            growth = np.expm1((1 + white) * np.log(equations / spare) + 2 * white * hunting)
         return logarithms + np.log1p(white * growth + pull) / 2
 
     def meets(self, fit: PoleFit) -> bool:

@@ -18,6 +18,8 @@ from reduction.fitting.pole_fit import Design, PoleFit
 _CONVERGED = 0.997
 # Levenberg's damping, in misfits for a move as large as a pole's distance from the samples.
 _DAMPINGS = (1.0, 8.0, 64.0)
+# The least misfit, of weighted values that are about one.
+_ROUNDING = 1e-17
 # A leverage this close to one is one, to rounding.
 _CERTAIN = 1e-14
 
@@ -43,7 +45,7 @@ class Linearised:
             ..., 0
         ]
         # The misfit of one real equation.
-        self.level = max(fit.noise / np.sqrt(2 * design.H.shape[1]), 1e-300)
+        self.level = max(fit.noise / np.sqrt(2 * design.H.shape[1]), _ROUNDING)
 
     def _outside(self, k: int, weights: np.ndarray, factors: QR) -> np.ndarray:
         """Return what the coefficients cannot make up for, of an entry's moves and its residual."""
@@ -75,7 +77,7 @@ class Linearised:
     def moved(self, damping: float) -> np.ndarray:
         """Return the poles after a Gauss-Newton step. None of them changes its half-plane."""
         old = self.fit.poles
-        step = self._solved(damping * self.fit.rms)[0]
+        step = self._solved(damping * max(self.fit.rms, _ROUNDING))[0]
         new = old + self._as_poles(step[:, None])[:, 0]
         real = np.where(new.real * old.real > 0, new.real, old.real / 3)
         new = real + 1j * np.where(new.imag > 0, new.imag, old.imag / 3)

@@ -1,7 +1,7 @@
 """The test of passivity on the whole axis (Boyd, Balakrishnan and Kabamba 1989).
 
 H meets its limit at the imaginary eigenvalues of a Hamiltonian pencil. Rounding blurs which
-those are, so all that are near the axis divide it, and H's values decide for each piece.
+those are, so H's values at and between all that are near the axis decide.
 """
 
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ import scipy.linalg as la
 
 from reduction.model import ReducedModel
 from reduction.passivity.criteria import Criterion
+from reduction.realization import polynomial_values
 from reduction.samples import peaks
 
 # An eigenvalue counts as possibly imaginary if its real part is below this part of it.
@@ -19,7 +20,9 @@ _BLUR = 1e-2
 _FAR = 1e7
 # The widths from a pole at which H is looked at.
 _WIDTHS = np.array([-2, -1, -0.4, 0, 0.4, 1, 2])
-# A peak is narrowed down so often, to two of so many intervals.
+# Between the poles, a few points guard against a crossing that rounding has lost.
+_PER_DECADE = 4
+# A peak or an edge is narrowed down so often, among so many intervals.
 _ZOOMS, _INTERVALS = 7, 12
 
 
@@ -71,37 +74,62 @@ def grid(poles: np.ndarray, per_decade: int) -> np.ndarray:
     return np.unique(np.concatenate([[0, 30 * high, _FAR * high], sweep, near[near > 0]]))
 
 
-def violations(model: ReducedModel, criterion: Criterion) -> Violations:
-    """Find all frequencies at which a square model breaks the criterion."""
+def _excesses(
+    model: ReducedModel, criterion: Criterion, omega: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the excess at frequencies of any shape, and whether it is more than rounding."""
+    s = 1j * omega.ravel()
+    values = model.strictly_proper.evaluate(s) + polynomial_values(model.polynomial, s)
+    excess = criterion.excess(values)
+    broken = excess > criterion.slack * criterion.sizes(values)
+    return excess.reshape(omega.shape), broken.reshape(omega.shape)
 
-    def excesses(omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values = model.strictly_proper.evaluate(1j * omega)
-        values += np.tensordot(
-            (1j * omega[:, None]) ** np.arange(len(model.polynomial)), model.polynomial, 1
-        )
-        excess = criterion.excess(values)
-        return excess, excess > criterion.slack * criterion.sizes(values)
 
-    poles = model.poles[np.isfinite(model.poles)]
-    edges = grid(np.unique(poles), 4)
-    if len(model.A):
-        unit = float(np.exp(np.log(np.abs(poles[poles != 0])).mean())) if poles.any() else 1.0
-        edges = np.union1d(edges, _crossings(model, criterion, unit))
-    edges = np.append(edges, 4 * edges[-1])
-    excess, broken = excesses((edges[:-1] + edges[1:]) / 2)
-    changes = np.flatnonzero(np.diff(broken, prepend=False, append=False))
-    bands = np.append(edges[:-1], np.inf)[changes].reshape(-1, 2)
-    at = peaks(np.where(broken, excess, -1), len(excess))
-    if not len(at := at[broken[at]]):
-        return Violations(bands, np.empty(0), 0.0)
-    low, high = edges[np.maximum(at - 1, 0)], edges[np.minimum(at + 2, len(edges) - 1)]
-    where, worst = (edges[at] + edges[at + 1]) / 2, excess[at]
+def _edges(
+    model: ReducedModel, criterion: Criterion, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
+    """Narrow down intervals at whose ends the criterion differs."""
+    rows = np.arange(len(low))
     for _ in range(_ZOOMS):
         omega = np.linspace(low, high, _INTERVALS + 1, axis=1)
-        found = excesses(omega.ravel())[0].reshape(omega.shape)
-        where = np.where(
-            found.max(axis=1) > worst, omega[np.arange(len(at)), found.argmax(axis=1)], where
-        )
+        broken = _excesses(model, criterion, omega)[1]
+        after = np.maximum((broken != broken[:, :1]).argmax(axis=1), 1)
+        low, high = omega[rows, after - 1], omega[rows, after]
+    return (low + high) / 2
+
+
+def _summits(
+    model: ReducedModel, criterion: Criterion, around: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the places and heights of peaks, from the frequencies (3, k) before, at and after."""
+    low, where, high = around
+    worst, rows = _excesses(model, criterion, where)[0], np.arange(len(where))
+    for _ in range(_ZOOMS):
+        omega = np.linspace(low, high, _INTERVALS + 1, axis=1)
+        found = _excesses(model, criterion, omega)[0]
+        where = np.where(found.max(axis=1) > worst, omega[rows, found.argmax(axis=1)], where)
         worst, step = np.maximum(worst, found.max(axis=1)), (high - low) / _INTERVALS
         low, high = np.maximum(where - step, 0), where + step
+    return where, worst
+
+
+def violations(model: ReducedModel, criterion: Criterion) -> Violations:
+    """Find all frequencies at which a square model breaks the criterion."""
+    poles = model.poles[np.isfinite(model.poles)]
+    omega = grid(np.unique(poles), _PER_DECADE)
+    if len(model.A):
+        unit = float(np.exp(np.log(np.abs(poles[poles != 0])).mean())) if poles.any() else 1.0
+        crossings = np.unique(np.append(0, _crossings(model, criterion, unit)))
+        omega = np.unique(np.concatenate([omega, crossings, (crossings[1:] + crossings[:-1]) / 2]))
+        omega = np.append(omega, 2 * omega[-1])
+    excess, broken = _excesses(model, criterion, omega)
+    if not broken.any():
+        return Violations(np.empty((0, 2)), np.empty(0), 0.0)
+    changes = np.flatnonzero(np.diff(broken))
+    inner = _edges(model, criterion, omega[changes], omega[changes + 1])
+    bands = np.concatenate([[0] * int(broken[0]), inner, [np.inf] * int(broken[-1])]).reshape(-1, 2)
+    at = peaks(np.where(broken, excess, -1), len(excess))
+    where, worst = _summits(
+        model, criterion, omega[np.clip(np.add.outer([-1, 0, 1], at), 0, len(omega) - 1)]
+    )
     return Violations(bands, where, float(worst.max()))

@@ -58,10 +58,9 @@ def test_the_flow_from_in_band_samples(coarse_samples):
 
 def test_the_degree_of_the_flow_from_a_low_band(coarse_samples):
     data = coarse_samples(axis(1e-2, 10, 60))
-    found = [reduction.identify_degree(noisy(data, 1e-6, seed)).degree for seed in range(10)]
+    found = [reduction.fit(noisy(data, 1e-6, seed)).degree for seed in range(10)]
     assert reduction.identify_degree(data).degree == 1
-    assert found.count(1) >= 9
-    assert set(found) <= {1, None}
+    assert found == [1] * 10
 
 
 def test_noise_is_measured_and_averaged_out(coarse_samples):
@@ -114,22 +113,3 @@ def test_a_narrow_resonance_in_long_data_is_not_thinned_away():
     s = axis(0.1, 100, 5000)
     H = Rational(0, 4)(s) + 1e-9 / ((s + 1e-4) ** 2 + abs(s[2502]) ** 2)[:, None, None]
     assert worst(reduction.fit(FrequencyData(s, H), tol=1e-9)(s), H) < 1e-9
-
-
-@pytest.mark.parametrize("name", ["ring slot measured.s1p", "190ghz_tx_measured.S2P"])
-@pytest.mark.filterwarnings("ignore")
-def test_measurements_are_fitted_as_well_as_by_scikit_rf(name):
-    skrf = pytest.importorskip("skrf")
-    from skrf.vectorFitting import VectorFitting
-
-    data, network = (
-        reduction.load_data(public(f"responses/{name}")),
-        skrf.Network(str(public(f"responses/{name}"))),
-    )
-    peer, ports = VectorFitting(network[::2]), range(network.nports)
-    peer.auto_fit()
-    theirs = np.array(
-        [[peer.get_model_response(i, j, network.f[1::2]) for i in ports] for j in ports]
-    ).T
-    ours = reduction.fit(data[::2])(data.s[1::2])
-    assert np.linalg.norm(ours - data.H[1::2]) < 1.05 * np.linalg.norm(theirs - data.H[1::2])
