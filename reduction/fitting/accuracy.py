@@ -19,11 +19,18 @@ _EVEN, _NEGLIGIBLE = 3.0, 1e-6
 _DROWNED = 0.1
 # Between samples, the error is taken as this many standard deviations.
 _DEVIATIONS = 2.0
+# On a zero of the model there is no relative error. Dips count down to this part of the samples.
+_DEEPEST = 1e-3
 
 
 def rms(values: np.ndarray) -> float:
     """Return the root mean square."""
     return float(np.hypot.reduce(values) / np.sqrt(len(values)))
+
+
+def rounded(errors: np.ndarray) -> list[list[float]]:
+    """Return a matrix of errors with the digits that mean something, so that it prints briefly."""
+    return [[float(f"{error:.3g}") for error in row] for row in errors]
 
 
 def _measure(H: np.ndarray, outcome: Outcome, weights: Any) -> str:
@@ -67,7 +74,9 @@ class Errors:
         doubts = _DEVIATIONS * outcome.matrices(held_out.doubts)
         doubts = arrays.norms(np.hypot(doubts, np.abs(values - outcome.matrices(fit(s)))))
         sizes = 1 / np.interp(np.abs(s), np.abs(samples.s), samples.weights)
-        between = arrays.ratio(doubts, arrays.norms(values) if measure == "relative" else sizes)
+        if measure == "relative":
+            sizes = np.maximum(arrays.norms(values), _DEEPEST * sizes)
+        between = doubts / sizes
 
         left = np.linalg.norm(samples.factors * (samples.H - outcome.matrices(fit.values)))
         spare = max(fit.samples.equations - fit.parameters, 1) / fit.samples.equations
@@ -105,6 +114,6 @@ class Errors:
             "rms_error": rms(self.unseen),
             "sample_error": float(self.seen.max()),
             "noise": self.noise,
-            "entry_errors": self.by_entry.tolist(),
+            "entry_errors": rounded(self.by_entry),
             "band": np.abs(self.samples.s[[0, -1]]).tolist(),
         }

@@ -67,6 +67,7 @@ def _plan(samples: Samples, options: Options) -> tuple[Terms, Wishes]:
         strict=options.tol is not None,
         keep_outliers=options.keep_outliers,
         marginal=not (stable or surely_stable),
+        one_input=min(samples.H.shape[1:]) == 1,
     )
     return terms, replace(wishes, degrees=(-1, highest)) if options.passive else wishes
 

@@ -12,6 +12,7 @@ from reduction import realization
 from reduction.data import FrequencyData
 from reduction.errors import InputError, ReductionError, check_choice, check_tolerance, warn
 from reduction.fitting import pole_fit, relocation
+from reduction.fitting.accuracy import rounded
 from reduction.fitting.adaptive import Options, fit_adaptively
 from reduction.fitting.assembly import to_model
 from reduction.fitting.noise import own_sizes
@@ -190,7 +191,7 @@ def _validated(
             values = model(samples.s)
             values[held] = other(samples.s[held])
             error = max(seen, float(samples.errors(values).max()))
-            entry_errors = (np.abs(values - samples.H) / own_sizes(samples)).max(axis=0).tolist()
+            entry_errors = rounded((np.abs(values - samples.H) / own_sizes(samples)).max(axis=0))
     except ReductionError:
         notes.append("There are too few samples to hold any out, so the error is unknown.")
     facts = {"error_measure": "relative", "sample_error": seen, "notes": notes}

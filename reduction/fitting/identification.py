@@ -36,6 +36,7 @@ class Wishes:
     keep_outliers: bool
     degrees: tuple[float, float] = (-np.inf, np.inf)
     marginal: bool = True
+    one_input: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,7 +210,9 @@ def _with_marginal(
     """Look for poles on the axis: by the slope towards zero, among AAA's, and in the result."""
 
     def allowed(roots: np.ndarray) -> bool:
-        return 0 < basis.order_of(roots) <= (np.inf if wishes.order is None else wishes.order)
+        # With several inputs, a model with repeated poles cannot be truncated to an order.
+        count = basis.order_of(roots)
+        return count > 0 and (wishes.order is None or (wishes.one_input and count <= wishes.order))
 
     if allowed(roots := marginal.integrators(samples)):
         rest = _divided(terms, wishes, samples, roots)
@@ -219,10 +222,9 @@ def _with_marginal(
     if not allowed(roots):
         result = _simple(terms, wishes, samples, poles)
         fit = marginal.on_the_axis(result.search, result.fit)
-        if wishes.order not in (None, fit.order):
-            return result
-        if not len(roots := marginal.repeated(fit)):
-            return replace(result, fit=fit)
+        if not allowed(roots := marginal.repeated(fit)):
+            kept = not fit.chained and wishes.order in (None, fit.order)
+            return replace(result, fit=fit) if kept else result
     return _multiplied(terms, samples, roots, _divided(terms, wishes, samples, roots))
 
 
