@@ -75,7 +75,9 @@ class Errors:
         doubts = arrays.norms(np.hypot(doubts, np.abs(values - outcome.matrices(fit(s)))))
         sizes = 1 / np.interp(np.abs(s), np.abs(samples.s), samples.weights)
         if measure == "relative":
-            sizes = np.maximum(arrays.norms(values), _DEEPEST * sizes)
+            # No dip is known to be deeper than the misfit.
+            depth = np.clip(np.median(samples.weights * arrays.norms(misfits)), _DEEPEST, 1)
+            sizes = np.maximum(arrays.norms(values), depth * sizes)
         between = doubts / sizes
 
         left = np.linalg.norm(samples.factors * (samples.H - outcome.matrices(fit.values)))

@@ -64,22 +64,28 @@ class Triangles:
 class Family:
     """The fits with terms at `poles`, which are among those of the triangles.
 
-    A step y away from the best one adds |y|^2 to the squared misfit.
+    A step y away from the best one adds |y|^2 to the squared misfit. For the `other_side`, the
+    columns c_j are given in place of `right`, and only `left` has a meaning: it returns the rows.
     """
 
     def __init__(
-        self, triangles: Triangles, entries: Entries, poles: np.ndarray, right: np.ndarray | None
+        self,
+        triangles: Triangles,
+        entries: Entries,
+        poles: np.ndarray,
+        right: np.ndarray | None,
+        other_side: bool = False,
     ) -> None:
         self.triangles, self._entries, self._poles, self._right = triangles, entries, poles, right
         every = np.arange(len(triangles.R))
         # Entries in one row of the groups share their unknowns.
         if right is None:
             self._groups, factors = every[:, None], np.ones((len(poles), 1))
-        elif entries.symmetric:
+        elif entries.symmetric and not other_side:
             rows, columns = entries.positions
             self._groups, factors = every[None], right[:, rows] * right[:, columns]
         else:
-            self._groups, factors = entries.index, right
+            self._groups, factors = entries.index.T if other_side else entries.index, right
         paired, first = basis.layout(triangles.poles)
         which = np.searchsorted(triangles.poles, poles)
         own = (first[which, None] + np.arange(2))[np.arange(2) <= paired[which, None]]
@@ -102,7 +108,7 @@ class Family:
             conditions = basis.markov_vectors(self._poles, factors, degree) / scale[:, None]
             conditions /= lengths(conditions)
             _, values, axes = np.linalg.svd(conditions, full_matrices=False)
-            if self._entries.symmetric and self._right is not None:
+            if len(self._groups) == 1 and self._entries.symmetric:
                 conditions = conditions @ axes[values > _IMPLIED * values[0]].T
             mapping = complement(conditions) / scale[:, None]
         factorised = QR(matrix / scale if degree >= -1 else matrix @ mapping)
@@ -129,6 +135,10 @@ class Family:
         grouped = gradients[:, :, self._groups].transpose(2, 0, 3, 1)
         flat = grouped.reshape(*grouped.shape[:2], -1) @ self._maps.reshape(-1, self._maps.shape[2])
         return (flat @ self._steps).transpose(1, 0, 2).reshape(len(gradients), -1)
+
+    def left(self) -> np.ndarray:
+        """Return the unknown factor of each term of the best fit, as a row."""
+        return basis.complex_rows(self._poles, self._unknowns(None).T)
 
     def member(self, step: np.ndarray | None = None) -> Member:
         """Return the best fit, or the one that is a step away from it."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reduction.fitting import relocation
+from reduction.fitting import basis, marginal, relocation
 from reduction.fitting.pole_fit import Design, PoleFit
 from reduction.fitting.sensitivity import Linearised
 from reduction.samples import Samples, peaks
@@ -12,7 +12,7 @@ from reduction.samples import Samples, peaks
 # Rows this much lighter than the samples probe the fit without changing it.
 _LIGHT = 1e-5
 # A sample with this leverage decides something alone, so the fit without it is no small change.
-_DECISIVE = 0.999
+DECISIVE = 0.999
 # Such samples are left out of so many new fits, and those of one fit are so far apart.
 _FOLDS, _APART = 3, 6
 # Beside a sample with this leverage, poles at these multiples of the gap might be missing.
@@ -99,6 +99,17 @@ def _unpinned(fit: PoleFit, leverages: np.ndarray) -> HeldOut | None:
     )
 
 
+def _predicted(fit: PoleFit, rows: list[int]) -> np.ndarray:
+    """Return what a new fit of the other samples gives in these rows."""
+    rest, s = fit.samples[np.delete(np.arange(len(fit.samples)), rows)], fit.samples.s[rows]
+    if not fit.chained:
+        return relocation.forget(replace(rest, prior=fit.samples.prior), fit.poles, fit.degree)(s)
+    roots = marginal.repeated(fit)
+    poles, degree = fit.poles[~np.isin(fit.poles, roots)], fit.degree + basis.order_of(roots)
+    other = relocation.forget(marginal.without(rest, roots), poles, degree)
+    return other(s) / marginal.factor(s, roots, abs(rest.s[-1]))
+
+
 def cross_validated(fit: PoleFit) -> HeldOut:
     """Hold out every sample, and fit again in earnest where the linearisation cannot tell.
 
@@ -114,7 +125,7 @@ def cross_validated(fit: PoleFit) -> HeldOut:
     if (more := _unpinned(fit, held_out.leverages)) is not None:
         held_out = held_out.also(more.s, more.doubts)
     inner = 1 + np.argsort(-held_out.leverages[1:-1], kind="stable")
-    waiting = [] if fit.chained else inner[held_out.leverages[inner] > _DECISIVE].tolist()
+    waiting = inner[held_out.leverages[inner] > DECISIVE].tolist()
     for _ in range(_FOLDS if waiting else 0):
         fold: list[int] = []
         for row in waiting:
@@ -122,7 +133,5 @@ def cross_validated(fit: PoleFit) -> HeldOut:
         if not fold:
             break
         waiting = [row for row in waiting if row not in fold]
-        rest = samples[np.delete(np.arange(len(samples)), fold)]
-        other = relocation.forget(fit, replace(rest, prior=samples.prior))
-        errors[fold] = (samples.H[fold] - other(samples.s[fold]))[:, :, 0]
+        errors[fold] = (samples.H[fold] - _predicted(fit, fold))[:, :, 0]
     return replace(held_out, errors=np.where(np.abs(errors) > np.abs(seen), errors, seen))

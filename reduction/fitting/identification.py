@@ -10,7 +10,7 @@ from reduction.fitting.degree import DegreeEvidence, likely_degree, weighed
 from reduction.fitting.pole_fit import Design, PoleFit
 from reduction.fitting.rounds import Found, Terms, find, is_small, lifted
 from reduction.fitting.search import Search
-from reduction.samples import Samples
+from reduction.samples import Samples, error_weights
 
 # Rounds of finding and judging suspects, and of estimating the noise for given poles.
 _SCREENINGS, _REWEIGHINGS = 5, 3
@@ -99,8 +99,17 @@ def _first_degree(samples: Samples, wishes: Wishes) -> int:
     return degree if Search(samples, degree, 0).most >= max(-degree, 0) else 0
 
 
-def _evidence(fit: PoleFit, wishes: Wishes) -> tuple[DegreeEvidence, dict[int, np.ndarray]]:
-    evidence, starts = weighed(replace(fit.samples, prior=None), fit.poles)
+def _evidence(found: Found, wishes: Wishes) -> tuple[DegreeEvidence, dict[int, np.ndarray]]:
+    fit, samples = found.fit, found.fit.samples
+    starts: dict[int, np.ndarray] = {}
+    if found.clean:
+        # The degree is that of H as a whole, and may show only below a user's tolerance.
+        weights = (
+            samples.weights if samples.weights.ndim == 1 else error_weights(samples.H, "relative")
+        )
+        evidence = weighed(Samples(samples.s, samples.H, weights))[0]
+    else:
+        evidence, starts = weighed(replace(samples, prior=None), fit.poles)
     allowed = int(np.clip(evidence.fallback, *wishes.degrees))
     if allowed != evidence.fallback:
         reason = "no passive system has the one that fits best"
@@ -144,7 +153,7 @@ def _simple(terms: Terms, wishes: Wishes, samples: Samples, poles: np.ndarray | 
         kept, part, whole = _screened(terms, samples, out, poles)
     samples, evidence = whole.search.samples, None
     if wishes.degree is None:
-        evidence, starts = _evidence(whole.fit, wishes)
+        evidence, starts = _evidence(whole, wishes)
         _check_size(samples, evidence.fallback, wishes.order)
         if evidence.fallback != terms.degree:
             rival = replace(terms, degree=evidence.fallback)

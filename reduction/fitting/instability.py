@@ -15,6 +15,8 @@ from reduction.fitting.sensitivity import Linearised
 _WORTH_INSIDE, _WORTH_OUTSIDE = 2, 10
 # A pole is firm if it cannot move by this part of its real part without doubling the misfit.
 _FIRM = 0.05
+# A fit whose parameters take up more than this part of the equations fixes no pole.
+_FILL = 0.7
 # An acausal error takes a whole string of poles, so this few in the band may move by more.
 _FEW, _FIRM_ALONE = 2, 0.5
 
@@ -26,6 +28,8 @@ def _inside(fit: PoleFit) -> np.ndarray:
 
 def _firm(fit: PoleFit) -> np.ndarray:
     """Return which poles are unstable and fixed by the data, unlike those of a branch cut."""
+    if fit.parameters > _FILL * fit.samples.equations:
+        return np.zeros(len(fit.poles), bool)
     play = Linearised(fit).uncertainty * np.sqrt(fit.samples.equations)
     return (
         play < np.where(_inside(fit) & (fit.unstable <= _FEW), _FIRM_ALONE, _FIRM) * fit.poles.real

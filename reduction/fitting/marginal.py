@@ -1,7 +1,6 @@
 """Poles on the axis. A search leaves them beside it, and splits those that are repeated."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -44,19 +43,24 @@ def _size(group: np.ndarray, s: np.ndarray) -> int:
     return basis.order_of(group) if at_zero else len(group)
 
 
+def _resembles(poles: np.ndarray, centre: complex, s: np.ndarray, closeness: float) -> bool:
+    """Whether poles act on the nearest sample as so many at the centre would."""
+    nearest = s[np.abs(s - centre).argmin()]
+    poles = poles if centre else np.append(poles, poles[poles.imag > 0].conj())
+    return bool(abs(np.prod((nearest - poles) / (nearest - centre)) - 1) < closeness)
+
+
 def _options(group: np.ndarray, s: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     """Yield how many of a group's poles to replace, and the chain on the axis to put there."""
     if np.abs(group[0]) < _SCATTER * np.abs(s).min():
         for count in range(len(group), 0, -1):
-            order = basis.order_of(group[:count])
-            drift = np.sum(group[:count].real * (1 + (group[:count].imag > 0)))
-            if abs(drift) < _INTEGRATOR * np.abs(s).min():
-                yield from ((count, np.zeros(k, complex)) for k in range(1, min(order, _MOST) + 1))
+            if _resembles(group[:count], 0, s, _INTEGRATOR):
+                most = min(basis.order_of(group[:count]), _MOST)
+                yield from ((count, np.zeros(k, complex)) for k in range(1, most + 1))
         return
-    centre = group.mean()
-    if abs(centre.real) < (_INTEGRATOR if len(group) > 1 else _UNDAMPED) * np.abs(s - centre).min():
-        for k in range(1, min(len(group), _MOST) + 1):
-            yield len(group), np.full(k, 1j * centre.imag)
+    centre = 1j * group.mean().imag
+    if _resembles(group, centre, s, _INTEGRATOR if len(group) > 1 else _UNDAMPED):
+        yield from ((len(group), np.full(k, centre)) for k in range(1, min(len(group), _MOST) + 1))
 
 
 def chained_fit(samples: Samples, poles: np.ndarray, degree: int) -> PoleFit:
@@ -118,9 +122,13 @@ def near_zero(fit: PoleFit) -> bool:
     return bool(len(next(_groups(fit.poles, fit.samples.s))))
 
 
-def without(samples: Samples, poles: np.ndarray) -> Samples:
+def factor(s: np.ndarray, roots: np.ndarray, unit: float) -> np.ndarray:
+    """Return the real polynomial with these roots, shape (N, 1, 1)."""
+    roots = np.append(roots, roots[roots.imag > 0].conj())
+    return np.prod((s[:, None] - roots) / unit, axis=1)[:, None, None]
+
+
+def without(samples: Samples, roots: np.ndarray) -> Samples:
     """Return the samples times the polynomial with these roots, and the same weighted errors."""
-    unit = np.abs(samples.s[len(samples) // 2])
-    roots = np.append(poles, poles[poles.imag > 0].conj())
-    factor = np.prod((samples.s[:, None] - roots) / unit, axis=1)[:, None, None]
-    return replace(samples, H=samples.H * factor, weights=samples.factors / np.abs(factor))
+    values = factor(samples.s, roots, abs(samples.s[-1]))
+    return Samples(samples.s, samples.H * values, samples.factors / np.abs(values))

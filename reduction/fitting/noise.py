@@ -14,6 +14,10 @@ from reduction.samples import Samples, error_weights
 _RANGE = 1e-140
 # An entry's size bridges dips of up to this many samples, where others keep H large.
 _BRIDGE = 5
+# A share of H below this is rounding.
+_ZERO = 100 * arrays.EPS
+# A tolerance follows an entry that dies away among others to this part of its largest share.
+DEPTH = 0.1
 # A statistic this many standard deviations from its mean is no accident.
 SIGNIFICANT = 3.0
 # Differences of two orders agree within this factor for noise, and fall off for a smooth H.
@@ -26,18 +30,24 @@ _STRETCH, _ABOVE_NOISE = 11, 3.0
 _FAINT, _ERRATIC = 0.05, 0.45
 # A fit that can match this part of the samples around says nothing of their noise.
 _DENSE = 0.6
+# An entry's noise may be this factor below the others', both in itself and for its size.
+_ALIKE = 5.0
 # The smoothest samples are this part of all.
 _SMOOTHEST = 0.2
 
 
-def own_sizes(samples: Samples) -> np.ndarray:
-    """Return the size that each entry is judged against at each sample, shape (N, p, m)."""
+def own_sizes(samples: Samples, depth: float = 0.0) -> np.ndarray:
+    """Return the size that each entry is judged against at each sample, shape (N, p, m).
+
+    An entry's share of H counts as no less than the part `depth` of its largest share.
+    """
     whole = 1 / error_weights(samples.H, "relative")[:, None, None]
     if samples.H[0].size == 1:
         return whole
     share = maximum_filter1d(np.abs(samples.H) / whole, _BRIDGE, axis=0, mode="nearest")
+    largest = share.max(axis=0)
     # An entry that is zero, to the rounding of the others, is judged as they are.
-    return whole * np.where(share.max(axis=0) > 100 * arrays.EPS, np.maximum(share, arrays.EPS), 1)
+    return whole * np.where(largest > _ZERO, np.maximum(share, max(depth, _ZERO) * largest), 1)
 
 
 def stencils(s: np.ndarray, width: int) -> np.ndarray:
@@ -133,14 +143,26 @@ class Noise:
         density = uniform_filter1d(np.append(turns, turns[-1]), _STRETCH, mode="mirror")
         return self.drowned * (density * (1 + 1 / self.sizes.shape[1]) > _DENSE)[:, None]
 
-    def likeliest(self, misfits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the levels, (N, q), that explain misfits best, and each entry's mean logarithm."""
+    def shortfalls(self, logarithms: np.ndarray) -> np.ndarray:
+        """Return how far each entry's logarithmic level is implausibly low, among the others'.
+
+        Many poles can serve one entry alone, and interpolate it.
+        """
+        relative = logarithms - np.log(self.sizes).mean(axis=0)
+        below = np.minimum(*(np.median(each) - each for each in (logarithms, relative)))
+        return np.maximum(below - np.log(_ALIKE), 0)
+
+    def likeliest(self, misfits: np.ndarray, flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the levels, (N, q), that explain misfits best, and each entry's mean logarithm.
+
+        The entries that are marked as `flat` get the flattest shape.
+        """
         inverses, logarithms = self._shapes
         peaks = self.sizes.max(axis=0)
         squares = (np.maximum(misfits, self.least) / peaks) ** 2
         means = np.einsum("kne,ne->ke", inverses, squares) / len(squares)
         scores = np.log(means) - logarithms
-        best = scores.argmin(axis=0), np.arange(len(peaks))
+        best = np.where(flat, len(scores) - 1, scores.argmin(axis=0)), np.arange(len(peaks))
         levels = peaks * np.sqrt(means[best] / inverses[best[0], :, best[1]].T)
         return levels, scores[best] / 2 + np.log(peaks)
 

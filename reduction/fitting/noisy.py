@@ -19,7 +19,8 @@ from reduction.fitting.search import APART, Search
 from reduction.samples import Samples
 
 # A pole hunts for noise among all N samples, which costs this times log N parameters more.
-_HUNTING = 0.5
+# Fewer samples than the second number count as that many.
+_HUNTING, _FEWEST = 0.5, 20
 # Parameters cost only by the noise that they fit. At least this part of a misfit counts as that.
 _LEAST_WHITE = 0.1
 # A smooth misfit can always be lowered a little. It must fall like this power of the size.
@@ -46,6 +47,8 @@ _SMALL, _SMOOTH = 12, 0.7
 _SWING = 0.3
 # A hidden peak is widened while that adds about this part to a smooth misfit's square.
 _WIDENING = 0.05
+# From this many poles for each sample on, they could interpolate a single entry.
+_CROWDED = 0.7
 # Misfits this far below the tolerance are all equally good.
 _BELOW_TOL = 0.1
 
@@ -57,6 +60,7 @@ class _Misfit(NamedTuple):
     logarithms: np.ndarray
     white: np.ndarray
     pull: np.ndarray
+    poor: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,12 +110,15 @@ class NoisySearch(Search):
         if fit not in self._known:
             misfits = (fit.values - self.samples.H)[:, :, 0]
             rounding = fit.rounding / fit.samples.factors[:, :, 0]
-            levels, logarithms = self.noise.likeliest(
-                np.abs(misfits) + rounding + self.noise.hidden(self.samples.s, fit.poles)
-            )
+            hidden, poor = self.noise.hidden(self.samples.s, fit.poles), self._is_poor(fit)
+            # Noise that scales with H would excuse a fit that is zero, if H falls far enough.
+            levels, logarithms = self.noise.likeliest(np.abs(misfits) + rounding + hidden, poor)
+            if fit.order > _CROWDED * len(self.samples):
+                lift = self.noise.shortfalls(logarithms)
+                levels, logarithms = levels * np.exp(lift), logarithms + lift
             white = np.maximum(noise.white_part(misfits / levels), _LEAST_WHITE)
             self._known[fit] = _Misfit(
-                levels, logarithms, white, fit.pull(self.prior.weighted(levels, white))
+                levels, logarithms, white, fit.pull(self.prior.weighted(levels, white)), poor
             )
         return self._known[fit]
 
@@ -126,10 +133,10 @@ class NoisySearch(Search):
         spare = equations - (fit.parameters if parameters is None else parameters)
         if spare < 1:
             return np.full(fit.values.shape[1], np.inf)
-        _, logarithms, white, pull = self._judged(fit)
+        _, logarithms, white, pull, _ = self._judged(fit)
         # The more of the equations the parameters take up, the less a smooth residual means.
         white = np.maximum(white, (1 - spare / equations) ** 2)
-        hunting = _HUNTING * np.log(len(self.samples)) * (poles or fit.order) / spare
+        hunting = _HUNTING * np.log(max(len(self.samples), _FEWEST)) * (poles or fit.order) / spare
         with np.errstate(over="ignore"):
             growth = np.expm1((1 + white) * np.log(equations / spare) + 2 * white * hunting)
         return logarithms + np.log1p(white * growth + pull) / 2
@@ -153,7 +160,7 @@ class NoisySearch(Search):
         if not steps:
             return moved(self.weighted, self.enough(poles))
         fit = moved(self._weighted(False), self.enough(poles))
-        levels, _, white, pull = self._judged(fit)
+        levels, _, white, pull, _ = self._judged(fit)
         guessed = pull - fit.pull(replace(self.prior.weighted(levels, white), guessing=False))
         if guessed.mean() < _SWING:
             return fit
@@ -161,7 +168,7 @@ class NoisySearch(Search):
 
     def reweighed(self, fit: PoleFit) -> "NoisySearch":
         """Return the search with the noise levels that a fit's residual shows."""
-        levels, _, white, _ = self._judged(fit)
+        levels, _, white, *_ = self._judged(fit)
         guided = self.prior.bound is not None or bool(
             fit.samples.prior and fit.samples.prior.guessing
         )
@@ -199,17 +206,14 @@ class NoisySearch(Search):
         return misfits > _POOR * sizes
 
     def _guided_by(self, fit: PoleFit) -> "NoisySearch":
-        """Reweigh by the rough part of the residual alone, lest a smooth misfit excuse itself.
-
-        A poor fit says nothing of the noise, and is safest mended at its peaks first.
-        """
+        """Reweigh by the rough part of the residual alone, lest a smooth misfit excuse itself."""
         search, misfits = self.reweighed(fit), (fit.values - self.samples.H)[:, :, 0]
         if not self.noise.flexible:
             return search
         rough = np.pad(
             np.abs(np.diff(misfits / search.levels, 2, axis=0)), ((1, 1), (0, 0)), "edge"
         )
-        shapes = np.where(self._is_poor(fit), 1, self.noise.likeliest(rough * search.levels)[0])
+        shapes = self.noise.likeliest(rough * search.levels, self._judged(fit).poor)[0]
         scales = np.sqrt(
             np.mean((np.maximum(np.abs(misfits), self.noise.least) / shapes) ** 2, axis=0)
         )
@@ -233,7 +237,7 @@ class NoisySearch(Search):
         structured = self.structured(fit)
         turns = noise.revolutions(fit.residual[:, structured, 0]).max(initial=0)
         needed = int(fit.order + _POLES_A_TURN * turns + _SPARE_POLES) if structured.any() else 0
-        return max(needed, _SURE_ORDER if self._is_poor(fit).all() else 0)
+        return max(needed, _SURE_ORDER if self._judged(fit).poor.all() else 0)
 
     def _progressed(self, last: PoleFit, fit: PoleFit) -> bool:
         """Whether a round gained on the last, in its score or at the peaks."""
@@ -281,13 +285,20 @@ class NoisySearch(Search):
     def _is_smooth(self, fit: PoleFit) -> bool:
         return not self.meets(fit) and self._judged(fit).white.min() < _SMOOTH
 
+    def first_fit(self, poles: np.ndarray) -> PoleFit:
+        """Fit while the noise is unknown: as if it scaled with H, or not, whichever does better."""
+        flat = np.full(self.levels.shape, _UNKNOWN * self.noise.sizes.max(axis=0))
+        searches = (self, replace(self, levels=flat)) if self.noise.flexible else (self,)
+        fits = [search.refine(poles, 0) for search in searches]
+        # Entries are fitted apart, so each may take its own.
+        which = np.argmin([self.scores(fit) for fit in fits], axis=0)
+        if which.min() == which.max():
+            return fits[which[0]]
+        return replace(self, levels=np.where(which, flat, self.levels)).refine(poles, 0)
+
     def best(self, poles: np.ndarray | None = None) -> PoleFit:
         """Search from the given poles, or from none."""
-        poles = np.empty(0, complex) if poles is None else poles
-        flat = replace(
-            self, levels=np.full(self.levels.shape, _UNKNOWN * self.noise.sizes.max(axis=0))
-        )
-        fit = min((search.refine(poles, 0) for search in (self, flat)), key=self.rank)
+        fit = self.first_fit(np.empty(0, complex) if poles is None else poles)
         fit = self.grow(min(fit, self._guided_by(fit).settled(fit.poles), key=self.rank))
         fit = self.polished(self.reweighed(fit).prune(fit))
         # Quick moves leave a misfit that is mostly smooth short of its least, so small fits go on.

@@ -9,7 +9,7 @@ from reduction.fitting import holdout, noise
 from reduction.fitting.entries import Entries, is_reciprocal, may_be_reciprocal
 from reduction.fitting.identification import Identified, Wishes, identify
 from reduction.fitting.rounds import Terms
-from reduction.samples import Samples
+from reduction.samples import Samples, error_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,9 @@ def _by_entry(samples: Samples, weights: Any) -> Samples:
     """Return the samples with weights that judge each entry against its own size."""
     if samples.H[0].size == 1:
         return samples
-    sizes = noise.own_sizes(samples)
+    # The error of the whole keeps its weight, and the entries' own errors count by their RMS.
+    sizes = np.sqrt(samples.H[0].size) * noise.own_sizes(samples, noise.DEPTH)
+    sizes = np.minimum(sizes, 1 / error_weights(samples.H, "relative")[:, None, None])
     if weights is None or (isinstance(weights, str) and weights == "relative"):
         return replace(samples, weights=1 / sizes)
     peaks = (samples.factors * sizes).max(axis=0)

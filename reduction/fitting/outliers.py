@@ -21,6 +21,8 @@ _CONFINED, _ON_TOP = 3.0, 100.0
 _JUDGE = 0.3
 # A pole's place is known if it is uncertain by this part of its distance.
 _KNOWN = 0.02
+# A row with this leverage is matched whatever it holds.
+_INTERPOLATED = 0.95
 # Fewer rows than this cannot show that one of them is wrong.
 _FEWEST = 12
 
@@ -122,6 +124,12 @@ def confirmed(fit: PoleFit, suspects: Samples, tol: float) -> np.ndarray:
     unknown = interpolated(x, fit.samples.H[:, :, 0], suspects.s.imag)[1]
     doubts = np.maximum(doubts, outer[:, None] * unknown)
     wrong = (misses > _CONSPICUOUS * doubts).any(axis=1)
+    # Rows that the fit merely interpolates are no witnesses.
+    witnesses = median_filter(held_out.leverages, 2 * _AROUND + 1, mode="mirror") < _INTERPOLATED
+    after = np.clip(np.searchsorted(x, suspects.s.imag), 1, len(x) - 1)
+    wrong &= witnesses[near] & (
+        held_out.leverages[[after - 1, after]].min(axis=0) < holdout.DECISIVE
+    )
     return np.array(
         [bad and not _supported(fit, s, tol) for bad, s in zip(wrong, suspects.s, strict=True)]
     )

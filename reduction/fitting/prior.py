@@ -20,6 +20,8 @@ _NODES = 8
 # They may be off by many times their last terms: beside a resonance that stands far above the
 # noise; near zero, where losses are not analytic; and in general, unless H is known to be bounded.
 _WARY, _NEAR_ZERO, _UNBOUNDED = 30.0, 5.0, 10.0
+# Above the band the terms grow, so that the last ones overstate the error of those before.
+_GROWING = 0.5
 # A bound is tested at these multiples of the band's upper end, and fractions of its lower one.
 _ABOVE = 1 + np.append(np.geomspace(0.03, 30, 15), 1e6)
 _BELOW = np.array([0.9, 0.8, 0.65, 0.5, 0.3, 0.1, 1e-3])
@@ -96,6 +98,7 @@ class Prior:
                 np.append(-x[mirrored], x), np.vstack([H[mirrored].conj(), H]), omega
             )
             doubts[omega < low / 2.01] *= _NEAR_ZERO
+            doubts[omega > high] *= _GROWING
             doubts *= _UNBOUNDED if bound is None else 1
         return cls(
             omega,

@@ -93,12 +93,12 @@ def refine(
     return best
 
 
-def forget(fit: PoleFit, samples: Samples) -> PoleFit:
-    """Fit other samples from the poles of `fit`, keeping nothing that only it could know.
+def forget(samples: Samples, poles: np.ndarray, degree: int) -> PoleFit:
+    """Fit from poles that other samples gave, keeping nothing that only those could know.
 
     Unlike `refine`, this never returns the poles that it started from.
     """
-    design = Design(samples, fit.poles, fit.degree)
-    for _ in range(3 if len(fit.poles) else 0):
-        design = restrain(samples, _step(design), fit.degree, fit.unstable)
-    return refine(samples, design.poles, fit.degree, fit.unstable, 1)
+    design, unstable = Design(samples, poles, degree), int((poles.real > 0).sum())
+    for _ in range(3 if len(poles) else 0):
+        design = restrain(samples, _step(design), degree, unstable)
+    return refine(samples, design.poles, degree, unstable, 1)

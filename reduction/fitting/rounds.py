@@ -17,6 +17,8 @@ _WORKING_SAMPLES, _MIXTURES, _WIDENINGS = 1000, 12, 8
 _MOST_ENTRIES, _DIRECTIONS = 16, 6
 # A fit with a pole for so many of its samples may be held back by them.
 _SAMPLES_A_POLE = 8
+# Mixtures are fitted more closely if the whole misses its tolerance, but no closer than this.
+_FINEST = 1e-13
 # A sample is missed if its error is this many times the largest of those in use.
 _MISSED = 3.0
 # AAA's poles are a second start if they fit this much better than the result of the first.
@@ -101,7 +103,7 @@ def lifted(terms: Terms, samples: Samples, found: Found) -> Found:
     exact, noisy = replace(terms, unstable=None).searches(samples)
     if found.clean and exact.meets(fit := exact.refine(found.fit.poles, 0)):
         return Found(exact, fit)
-    noisy = noisy.reweighed(noisy.refine(found.fit.poles, 0))
+    noisy = noisy.reweighed(noisy.first_fit(found.fit.poles))
     return Found(noisy, noisy.refine(found.fit.poles, 0))
 
 
@@ -119,6 +121,8 @@ class _Part:
         if (q := samples.H.shape[1]) > _MOST_ENTRIES:
             random = np.random.default_rng(0).normal(size=(q, _MIXTURES))
             self._mixing = np.linalg.qr(random)[0]
+        # Mixtures leave out most of the error, by which all entries are judged.
+        self._tol = terms.tol * np.sqrt(_MIXTURES / q) / 2
 
     def searches(self) -> tuple[Search, NoisySearch]:
         samples = self._all if len(self._rows) == len(self._all) else self._all[self._rows]
@@ -127,9 +131,7 @@ class _Part:
         weights, scales = samples.separated()
         mixing = scales * self._mixing
         mixed = Samples(samples.s, (samples.H[:, :, 0] @ mixing)[:, :, None], weights)
-        # The mixtures leave out most of the error, by which all entries are judged.
-        terms = replace(self._terms, tol=self._terms.tol * np.sqrt(_MIXTURES / len(mixing)) / 2)
-        return terms.searches(mixed, np.linalg.norm(mixing, axis=0))
+        return replace(self._terms, tol=self._tol).searches(mixed, np.linalg.norm(mixing, axis=0))
 
     def widen(self, part: Found, whole: Found) -> bool:
         """Take in what the fit of the whole misses; return whether there was any such thing."""
@@ -147,23 +149,34 @@ class _Part:
         if structured and (noise_so_far or _SAMPLES_A_POLE * fit.order > len(before)):
             rows = np.append(rows, spread(count, 3 * len(before)))
         self._rows = np.union1d(before, rows)
-        if self._mixing is not None and (noise_so_far or part.clean):
+        if self._mixing is not None and part.clean and self._tol > _FINEST:
+            self._tol = max(self._tol * self._terms.tol / (2 * errors.max()), _FINEST)
+            return True
+        if self._mixing is not None and noise_so_far:
             weights, scales = self._all.separated()
             residual = weights[:, None] * (fit.values - self._all.H)[:, :, 0] * scales.T
             axes = np.linalg.eigh((matrix := real_form(residual)).T @ matrix)[1][:, -_DIRECTIONS:]
-            new = axes[:, noise.is_structured(residual @ axes, fill) | part.clean]
+            new = axes[:, noise.is_structured(residual @ axes, fill)]
             if new.size and self._mixing.shape[1] < len(self._mixing):
                 self._mixing = np.hstack([self._mixing, new])
                 return True
         return len(self._rows) > len(before)
 
 
+def _gains(new: Found, old: Found) -> bool:
+    return new.clean or new.search.rank(new.fit) < new.search.rank(old.fit)
+
+
 def find(terms: Terms, samples: Samples, poles: np.ndarray | None) -> tuple[Found, Found]:
     """Search, from the given poles if any. Return the result on the working part and on all."""
-    working = _Part(terms, samples)
+    working, best = _Part(terms, samples), None
     for _ in range(_WIDENINGS):
         part = _search(terms.method, *working.searches(), poles)
         whole, poles = lifted(terms, samples, part), part.fit.poles
+        if best and not part.clean and not _gains(whole, best[1]):
+            break
+        best = part, whole
         if not working.widen(part, whole):
             break
-    return part, whole
+    assert best is not None
+    return best

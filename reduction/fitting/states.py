@@ -26,8 +26,14 @@ _PEAKS = 3.0
 _LADDER = (1.0, 0.2, 0.03, 1e-3)
 # Of noisy data, the order is narrowed down to this part of itself.
 _GRAIN = 0.08
+# Both factors are fitted in turn so often, within this factor of the shared misfit, till stalled.
+_ALTERNATIONS, _WITHIN_REACH, _STALLED = 3, 3.0, 0.98
 # Each balanced truncation takes new factorisations, which may cost this many operations.
 _WORK = 3e9
+
+
+def _unit(rows: np.ndarray) -> np.ndarray:
+    return rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)
 
 
 def _takagi(poles: np.ndarray, residues: np.ndarray) -> Modes:
@@ -75,7 +81,22 @@ class Truncated:
         shared = self._shared
         same = np.isin(poles, shared.poles).all()
         triangles = self._triangles if same else Triangles(shared.samples, poles, shared.degree)
-        return Family(triangles, self._entries, poles, right / self._inputs).member()
+        best = Family(triangles, self._entries, poles, right / self._inputs).member()
+        # The proposal knows one weight a row and a column. Near the mark, the true ones help.
+        for _ in range(_ALTERNATIONS):
+            if not 1 + _SAME_MEAN < best.rms / shared.rms < _WITHIN_REACH or self._search.meets(
+                best.fit
+            ):
+                break
+            right = Family(triangles, self._entries, poles, _unit(best.modes.left.T), True).left()
+            other = Family(triangles, self._entries, poles, _unit(right)).member()
+            best, stalled = (
+                min(best, other, key=lambda each: each.rms),
+                other.rms > _STALLED * best.rms,
+            )
+            if stalled:
+                break
+        return best
 
     def _freedom(self, member: Member) -> int:
         """Return the number of parameters in a member's poles and residues."""

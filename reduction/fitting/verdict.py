@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from reduction import arrays
 from reduction.data import point_text
@@ -17,6 +18,8 @@ from reduction.passivity.criteria import Criterion
 
 # A fit fails if it leaves this part of the data, overall or where it is this much above its usual.
 _UNEXPLAINED, _LOCAL = 0.5, 5.0
+# If what it leaves is no noise, this part is enough.
+_UNFITTED = 0.25
 # Held-out samples may be missed by that much if they are this few, or this part of all.
 _FEW, _SOME = 4, 0.1
 # A misfit below this part of H's peak is rounding.
@@ -42,6 +45,11 @@ def _listed(items: list[str]) -> str:
 
 def _points(s: np.ndarray) -> str:
     return _listed(list(map(point_text, s)))
+
+
+def _usual(values: np.ndarray) -> np.ndarray:
+    """Return values by sample, without lone peaks: to match a single sample explains nothing."""
+    return median_filter(values, 3, mode="mirror", axes=0)
 
 
 def _turns_backwards(H: np.ndarray) -> bool:
@@ -217,8 +225,9 @@ class Verdict:
             )
         if holds or not sizes.any():
             return None
-        left = rms(np.minimum(unseen, np.maximum(seen, sizes.max()))) / rms(sizes)
-        if left > _UNEXPLAINED:
+        left = rms(_usual(np.minimum(unseen, np.maximum(seen, sizes.max()))))
+        left /= rms(_usual(sizes)) or rms(sizes)
+        if left > (_UNFITTED if self._structured else _UNEXPLAINED):
             return (
                 f"The fit explains little: its error at held-out points is {left:.0%} of the data."
             )
@@ -270,9 +279,11 @@ class Verdict:
                     f"The tolerance {tol:g} holds only at the samples: the error is {seen:.2g} "
                     f"there {there} Sample more densely to be sure between them."
                 )
-        usual, size = (np.median(np.abs(x), axis=0) for x in (errors.held_out, self._samples.H))
-        lost = np.argwhere((usual > _UNEXPLAINED * size) & (errors.by_entry > _UNEXPLAINED))
-        if len(lost) and not fault and size.size > 1:
+        left, sizes = (
+            np.linalg.norm(_usual(np.abs(x)), axis=0) for x in (errors.held_out, self._samples.H)
+        )
+        lost = np.argwhere((left > _UNEXPLAINED * sizes) & (errors.by_entry > _UNEXPLAINED))
+        if len(lost) and not fault and sizes.size > 1:
             self._warn(
                 f"The entries {_listed([f'({i + 1}, {j + 1})' for i, j in lost])} are mostly noise "
                 "or unresolved, and the model says little of them. See entry_errors."

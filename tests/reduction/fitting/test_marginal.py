@@ -52,3 +52,15 @@ def test_poles_just_off_the_axis_stay_off_it(poles):
     model = reduction.fit(FrequencyData(S, 1 / np.prod(S[:, None] - poles, 1)))
     assert model.stable
     assert np.sort(model.poles.real) == pytest.approx(np.sort(np.real(poles)), rel=1e-4)
+
+
+def test_a_faint_mode_below_the_band_is_no_double_integrator():
+    s = axis(10, 1e3, 60)
+    model = reduction.fit(FrequencyData(s, 1 / (s + 100) + 1e-6 / (s**2 + 0.05 * s + 6)))
+    assert model.stable
+
+
+@pytest.mark.parametrize("order", [2, 4])
+def test_a_given_order_holds_for_a_matrix_with_repeated_poles(order):
+    H = np.multiply.outer(1 / S**2, [[1, 2], [3, 4]]) + (1 / (S + 1))[:, None, None]
+    assert reduction.fit(FrequencyData(S, H), order=order).order <= order

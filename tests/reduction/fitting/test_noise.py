@@ -159,3 +159,17 @@ def test_slightly_acausal_data_are_no_evidence_of_it():
     assert model.stable
     assert not any("is unstable" in note for note in model.metadata["notes"])
     assert any("is not white noise" in note for note in model.metadata["notes"])
+
+
+@pytest.mark.parametrize(
+    ("noise", "tol", "error"), [(0, None, 1e-8), (0, 1e-4, 1e-4), (1e-3, None, 3e-3)]
+)
+def test_entries_that_die_away_do_not_cost_the_whole_its_accuracy(noise, tol, error):
+    def truth(s):
+        distances = np.abs(np.subtract.outer(np.arange(5), np.arange(4) + 0.1))
+        return np.exp(-np.multiply.outer(np.sqrt(s + 1), distances))
+
+    s = axis(0.01, 1e3, 70)
+    model = reduction.fit(noisy(FrequencyData(s, truth(s)), noise, 0), tol=tol, degree=0)
+    assert worst(model(s), truth(s)) < error
+    assert "failure" not in model.metadata

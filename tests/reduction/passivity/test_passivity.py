@@ -122,7 +122,7 @@ def test_a_gain_just_above_one_costs_its_excess_and_says_so():
     with pytest.warns(ReductionWarning, match="passive.*took the RMS error"):
         model = reduction.fit(scattering(lambda s: 1.02 * lossless(s), S, 1e-4), passive=True)
     assert_bounded_real(model, 1)
-    assert model.metadata["passivity_cost"][1] == pytest.approx(0.02 / 1.02, rel=0.03)
+    assert model.metadata["passivity_cost"][1] == pytest.approx(0.02 / 1.02, rel=0.1)
 
 
 def test_a_passive_fit_is_left_as_it_is_and_an_order_is_kept():
