@@ -63,17 +63,22 @@ def differences(s: np.ndarray, values: np.ndarray, width: int) -> np.ndarray:
     return np.einsum("kew,kw->ke", sliding_window_view(values, width, axis=0), stencils(s, width))
 
 
+def usual(values: np.ndarray) -> np.ndarray:
+    """Return the magnitudes by sample, without lone peaks or dips."""
+    return median_filter(np.abs(values), 3, mode="mirror", axes=0)
+
+
 def _drowned(values: np.ndarray) -> np.ndarray:
     """Return the size of the values where they are faint and their phase is random, and else 0."""
     phases = values / (np.abs(values) + 1e-300)
     bends = np.pad(
         (phases[2:] * phases[:-2] * phases[1:-1].conj() ** 2).real, ((1, 1), (0, 0)), "edge"
     )
-    usual = median_filter(np.abs(values), (_STRETCH, 1), mode="mirror")
+    typical = median_filter(np.abs(values), (_STRETCH, 1), mode="mirror")
     lost = uniform_filter1d(bends, _STRETCH, axis=0, mode="mirror") < _ERRATIC
-    lost &= (usual < _FAINT * np.abs(values).max(axis=0)) & (len(values) > _STRETCH)
+    lost &= (typical < _FAINT * np.abs(values).max(axis=0)) & (len(values) > _STRETCH)
     # Noise is a floor. Nothing lies far below it, as something may below crowded resonances.
-    return np.where(lost & (usual < _ABOVE_NOISE * usual.min(axis=0)), usual, 0)
+    return np.where(lost & (typical < _ABOVE_NOISE * typical.min(axis=0)), typical, 0)
 
 
 def is_plain(samples: Samples) -> bool:
@@ -115,8 +120,7 @@ class Noise:
         given = np.broadcast_to(1 / samples.factors[:, :, 0], values.shape)
         if not flexible:
             return cls(given, floor * given, np.zeros(given.shape), False)
-        sizes = np.abs(values)
-        sizes = np.maximum(sizes, median_filter(sizes, (3, 1), mode="mirror"))
+        sizes = np.maximum(np.abs(values), usual(values))
         drowned = _drowned(values)
         sizes = np.maximum(sizes, _ABOVE_NOISE * drowned)
         sizes = np.where(sizes > _RANGE * sizes.max(axis=0), sizes, given)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from reduction.fitting import basis, noise, relocation, sensitivity
 from reduction.fitting.noise import Noise
@@ -54,7 +53,9 @@ _BELOW_TOL = 0.1
 
 
 class _Misfit(NamedTuple):
-    """A fit's likeliest noise levels and, by entry, their mean logarithm and more."""
+    """A fit's likeliest noise `levels`. The rest is by entry: their mean logarithm, the white
+    part of the misfit, the prior's addition to it, and whether it is poor.
+    """
 
     levels: np.ndarray
     logarithms: np.ndarray
@@ -68,7 +69,8 @@ class NoisySearch(Search):
     """A search whose least squares take the noise `levels`, (N, q), in place of the weights.
 
     The weights still say when the tolerance is met. If `tentative`, unstable poles will have
-    to prove themselves, so it does not chase the acausal part of a measurement with them.
+    to prove themselves, so it does not chase the acausal part of a measurement with them. If
+    `guided`, the prior's guesses count also where the poles stay in place.
     """
 
     noise: Noise
@@ -147,9 +149,8 @@ class NoisySearch(Search):
     def rank(self, fit: PoleFit) -> tuple[float, ...]:
         if self.meets(fit):
             return 0, fit.parameters, fit.rms
-        return 1, self.scores(fit).mean() + _THRIFT * (1 - np.mean(self.white)) * np.log1p(
-            fit.order / _SMALL
-        )
+        thrift = _THRIFT * (1 - np.mean(self.white)) * np.log1p(fit.order / _SMALL)
+        return 1, self.scores(fit).mean() + thrift
 
     def refine(self, poles: np.ndarray, steps: int = 8) -> PoleFit:
         """Relocate poles. The prior's guesses would hide resonances, so they come in second."""
@@ -169,9 +170,8 @@ class NoisySearch(Search):
     def reweighed(self, fit: PoleFit) -> "NoisySearch":
         """Return the search with the noise levels that a fit's residual shows."""
         levels, _, white, *_ = self._judged(fit)
-        guided = self.prior.bound is not None or bool(
-            fit.samples.prior and fit.samples.prior.guessing
-        )
+        swung = fit.samples.prior is not None and fit.samples.prior.guessing
+        guided = swung or self.prior.bound is not None
         return replace(self, levels=levels, white=white, guided=guided)
 
     def structured(self, fit: PoleFit) -> np.ndarray:
@@ -197,12 +197,8 @@ class NoisySearch(Search):
     def _is_poor(self, fit: PoleFit) -> np.ndarray:
         """Return which entries a fit misses even where they are largest, lone rows aside."""
         weights = 1 if self.noise.flexible else 1 / self.noise.sizes
-        misfits, sizes = (
-            np.linalg.norm(
-                median_filter(weights * np.abs(x[:, :, 0]), (3, 1), mode="mirror"), axis=0
-            )
-            for x in (fit.values - self.samples.H, self.samples.H)
-        )
+        both = (fit.values - self.samples.H)[:, :, 0], self.samples.H[:, :, 0]
+        misfits, sizes = (np.linalg.norm(noise.usual(weights * x), axis=0) for x in both)
         return misfits > _POOR * sizes
 
     def _guided_by(self, fit: PoleFit) -> "NoisySearch":
@@ -210,23 +206,21 @@ class NoisySearch(Search):
         search, misfits = self.reweighed(fit), (fit.values - self.samples.H)[:, :, 0]
         if not self.noise.flexible:
             return search
-        rough = np.pad(
-            np.abs(np.diff(misfits / search.levels, 2, axis=0)), ((1, 1), (0, 0)), "edge"
-        )
-        shapes = self.noise.likeliest(rough * search.levels, self._judged(fit).poor)[0]
-        scales = np.sqrt(
-            np.mean((np.maximum(np.abs(misfits), self.noise.least) / shapes) ** 2, axis=0)
-        )
+        rough = np.abs(np.diff(misfits / search.levels, 2, axis=0))
+        rough = np.pad(rough, ((1, 1), (0, 0)), "edge") * search.levels
+        shapes = self.noise.likeliest(rough, self._judged(fit).poor)[0]
+        ratios = np.maximum(np.abs(misfits), self.noise.least) / shapes
+        scales = np.sqrt(np.mean(ratios**2, axis=0))
         return replace(search, levels=shapes * scales)
 
-    def settled(self, poles: np.ndarray) -> PoleFit:
+    def settled(self, poles: np.ndarray, steps: int = _STEPS) -> PoleFit:
         """Relocate poles, and again for as long as that changes the shape of the noise."""
-        search, fit = self, self.refine(poles, _STEPS)
+        search, fit = self, self.refine(poles, steps)
         for _ in range(_REWEIGHINGS):
             search, before = self._guided_by(fit), search.levels
             if np.ptp(np.log(search.levels / before), axis=0).max() < np.log(_RESHAPED):
                 break
-            other = search.refine(fit.poles, _STEPS)
+            other = search.refine(fit.poles, steps)
             if self.rank(other) >= self.rank(fit):
                 break
             fit = other
@@ -249,7 +243,7 @@ class NoisySearch(Search):
 
     def grow(self, fit: PoleFit, steps: int = _STEPS) -> PoleFit:
         """Add poles until they stop paying, and are as many as the residual's structure needs."""
-        best, search, patience, needed = fit, self, _PATIENCE, 0
+        best, patience, needed = fit, _PATIENCE, 0
         while not self.meets(best) and fit.order < self.most:
             if best is fit:
                 patience, needed = _PATIENCE, self._needed(fit)
@@ -258,7 +252,8 @@ class NoisySearch(Search):
             count = 2 * int(1 + _GROWTH * fit.order / 2)
             count = count if patience > 0 else max(count, (needed - fit.order) // 4 * 2)
             search = self._guided_by(fit)
-            last, fit = fit, search.settled(search.enlarged(fit, min(count, self.most - fit.order)))
+            poles = search.enlarged(fit, min(count, self.most - fit.order))
+            last, fit = fit, search.settled(poles, steps)
             patience = max(patience, 1) if self._progressed(last, fit) else patience - 1
             best = min(best, fit, key=self.reweighed(best).rank)
             if self.tentative and fit.unstable >= _MANY_UNSTABLE and fit.unexplained < ACAUSAL:

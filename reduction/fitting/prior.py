@@ -13,6 +13,8 @@ from scipy.ndimage import maximum_filter1d
 _WITHIN, _BEYOND = np.array([0.25, 0.5, 0.75]), np.array([0.5, 1.0])
 # Bounded data that begin near zero are also guessed at these fractions of their first frequency.
 _TO_ZERO = np.array([1e-3, 0.1, 0.25, 0.5, 0.75])
+# Below this fraction of it, a guess is near zero.
+_CLOSE_TO_ZERO = 0.4
 # A fit can swing at a point if a pole is nearer to it than this many gaps.
 _NEAR = 1.5
 # Polynomials through up to this many samples guess a value.
@@ -25,6 +27,8 @@ _GROWING = 0.5
 # A bound is tested at these multiples of the band's upper end, and fractions of its lower one.
 _ABOVE = 1 + np.append(np.geomspace(0.03, 30, 15), 1e6)
 _BELOW = np.array([0.9, 0.8, 0.65, 0.5, 0.3, 0.1, 1e-3])
+# It is also tested at these half-widths from a peak outside the band.
+_FLANKS = np.array([-0.6, 0.6])
 # To reach the bound all over the outside of the band costs as much as this part of the misfit.
 _LEASH = 0.03
 
@@ -37,17 +41,15 @@ def interpolated(
     Newton's series takes the nearest points first, and ends where its terms are least.
     """
     count = min(_NODES, len(x))
-    nodes = np.clip(np.searchsorted(x, at) - count // 2, 0, len(x) - count)[:, None] + np.arange(
-        count
-    )
+    first = np.clip(np.searchsorted(x, at) - count // 2, 0, len(x) - count)
+    nodes = first[:, None] + np.arange(count)
     nodes = np.take_along_axis(nodes, np.argsort(np.abs(x[nodes] - at[:, None]), axis=1), axis=1)
     z = x[nodes] - at[:, None]
     z /= np.abs(z[:, -1:])
     terms = values[nodes]
     for k in range(1, count):
-        terms[:, k:] = (terms[:, k:] - terms[:, k - 1 : k]) / (z[:, k:] - z[:, k - 1 : k])[
-            ..., None
-        ]
+        steps = z[:, k:, None] - z[:, k - 1 : k, None]
+        terms[:, k:] = (terms[:, k:] - terms[:, k - 1 : k]) / steps
     terms[:, 1:] *= np.cumprod(-z[:, :-1], axis=1)[..., None]
     sizes = np.hypot(np.abs(terms[:, 1:-1]), np.abs(terms[:, 2:]))
     last = sizes.argmin(axis=1)[:, None]
@@ -82,7 +84,7 @@ class Prior:
         x, gaps = s.imag, np.diff(s.imag)
         low, high = np.abs(s[[0, -1]])
         below = (low - _BEYOND[::-1] * min(gaps[0], low / 2))[: len(_BEYOND) * (low > 0)]
-        through_zero = 0 < low < 1.5 * gaps[0]
+        through_zero = 0 < low < _NEAR * gaps[0]
         if through_zero and bound is not None:
             below = low * _TO_ZERO
         omega = np.concatenate(
@@ -97,7 +99,7 @@ class Prior:
             values, doubts = interpolated(
                 np.append(-x[mirrored], x), np.vstack([H[mirrored].conj(), H]), omega
             )
-            doubts[omega < low / 2.01] *= _NEAR_ZERO
+            doubts[omega < low * _CLOSE_TO_ZERO] *= _NEAR_ZERO
             doubts[omega > high] *= _GROWING
             doubts *= _UNBOUNDED if bound is None else 1
         return cls(
@@ -120,7 +122,7 @@ class Prior:
         low, high = self.band
         far = poles[((poles.imag > high) | (poles.imag < low)) & (poles.real * poles.imag != 0)]
         # A point on each flank of a peak, since a pole could slip away from a single one.
-        peaks = np.abs(far.imag[:, None] + far.real[:, None] * [-0.6, 0.6]).ravel()
+        peaks = np.abs(far.imag[:, None] + far.real[:, None] * _FLANKS).ravel()
         return np.concatenate([high * _ABOVE, low * _BELOW[: len(_BELOW) * (low > 0)], peaks])
 
     def tested(self, poles: np.ndarray) -> np.ndarray:
@@ -135,10 +137,8 @@ class Prior:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the points, values and weights of the equations for a fit with these poles."""
         omega, H = self.omega[tested], self.H[tested]
-        levels, doubts = (
-            self.levels[self.nearest[tested]],
-            self.doubts[tested] * np.sqrt(self.white),
-        )
+        levels = self.levels[self.nearest[tested]]
+        doubts = self.doubts[tested] * np.sqrt(self.white)
         inside = (omega > self.band[0]) & (omega < self.band[1])
         wariness = np.clip(doubts / levels, 1, np.where(inside, _WARY, 1)[:, None])
         weights = self.guessing / np.hypot(levels, doubts * wariness)

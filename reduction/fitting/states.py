@@ -84,29 +84,22 @@ class Truncated:
         best = Family(triangles, self._entries, poles, right / self._inputs).member()
         # The proposal knows one weight a row and a column. Near the mark, the true ones help.
         for _ in range(_ALTERNATIONS):
-            if not 1 + _SAME_MEAN < best.rms / shared.rms < _WITHIN_REACH or self._search.meets(
-                best.fit
-            ):
+            near = 1 + _SAME_MEAN < best.rms / shared.rms < _WITHIN_REACH
+            if not near or self._search.meets(best.fit):
                 break
             right = Family(triangles, self._entries, poles, _unit(best.modes.left.T), True).left()
             other = Family(triangles, self._entries, poles, _unit(right)).member()
-            best, stalled = (
-                min(best, other, key=lambda each: each.rms),
-                other.rms > _STALLED * best.rms,
-            )
+            stalled = other.rms > _STALLED * best.rms
+            best = min(best, other, key=lambda each: each.rms)
             if stalled:
                 break
         return best
 
     def _freedom(self, member: Member) -> int:
         """Return the number of parameters in a member's poles and residues."""
-        (p, m), (poles, ranks) = (
-            self._entries.shape,
-            np.unique(member.modes.poles, return_counts=True),
-        )
-        each = (
-            ranks * (2 * p + 1 - ranks) // 2 if self._entries.symmetric else ranks * (p + m - ranks)
-        )
+        p, m = self._entries.shape
+        poles, ranks = np.unique(member.modes.poles, return_counts=True)
+        each = ranks * (p - (ranks - 1) / 2 if self._entries.symmetric else p + m - ranks)
         return int(np.sum((1 + each) * (1 + (poles.imag > 0))))
 
     def _passes(self, member: Member) -> bool:
@@ -116,12 +109,9 @@ class Truncated:
         elif not isinstance(search, NoisySearch):
             close = np.log(fit.rms / shared.rms) <= _SAME_ENTRY
         else:
-            saved = _SAVED * max(
-                shared.order * (1 + shared.values.shape[1]) - self._freedom(member), 0
-            )
-            loss = search.scores(fit, shared.parameters - saved, shared.order) - search.scores(
-                shared
-            )
+            dropped = max(shared.order * (1 + shared.values.shape[1]) - self._freedom(member), 0)
+            scores = search.scores(fit, shared.parameters - _SAVED * dropped, shared.order)
+            loss = scores - search.scores(shared)
             close = loss.mean() <= _SAME_MEAN and loss.max() <= _SAME_ENTRY
         if not close or not len(s := holdout.between(fit)):
             return close
@@ -130,9 +120,7 @@ class Truncated:
         near = np.searchsorted(shared.samples.s.imag, s.imag)
         weights = np.minimum(shared.samples.factors[near], 1 / (sizes + 1e-300))
         doubts = np.linalg.norm(weights * (fit(s) - shared(s)), axis=1)
-        new = np.abs(s[:, None] - shared.poles).min(axis=1) > 2 * np.abs(
-            s[:, None] - fit.poles
-        ).min(axis=1)
+        new = basis.distances(s, shared.poles) > 2 * basis.distances(s, fit.poles)
         return bool((doubts[new] <= _PEAKS * max(search.tol, fit.errors.max())).all())
 
     def smallest(self) -> Member:

@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from reduction import arrays
 from reduction.data import point_text
 from reduction.errors import warn
 from reduction.fitting.accuracy import Errors, rms
+from reduction.fitting.noise import usual
 from reduction.fitting.noisy import NoisySearch
 from reduction.fitting.outcome import Outcome
 from reduction.fitting.pole_fit import generalised_error
@@ -45,11 +45,6 @@ def _listed(items: list[str]) -> str:
 
 def _points(s: np.ndarray) -> str:
     return _listed(list(map(point_text, s)))
-
-
-def _usual(values: np.ndarray) -> np.ndarray:
-    """Return values by sample, without lone peaks: to match a single sample explains nothing."""
-    return median_filter(values, 3, mode="mirror", axes=0)
 
 
 def _turns_backwards(H: np.ndarray) -> bool:
@@ -225,8 +220,9 @@ class Verdict:
             )
         if holds or not sizes.any():
             return None
-        left = rms(_usual(np.minimum(unseen, np.maximum(seen, sizes.max()))))
-        left /= rms(_usual(sizes)) or rms(sizes)
+        # To match a single large sample explains nothing.
+        left = rms(usual(np.minimum(unseen, np.maximum(seen, sizes.max()))))
+        left /= rms(usual(sizes)) or rms(sizes)
         if left > (_UNFITTED if self._structured else _UNEXPLAINED):
             return (
                 f"The fit explains little: its error at held-out points is {left:.0%} of the data."
@@ -279,9 +275,7 @@ class Verdict:
                     f"The tolerance {tol:g} holds only at the samples: the error is {seen:.2g} "
                     f"there {there} Sample more densely to be sure between them."
                 )
-        left, sizes = (
-            np.linalg.norm(_usual(np.abs(x)), axis=0) for x in (errors.held_out, self._samples.H)
-        )
+        left, sizes = (np.linalg.norm(usual(x), axis=0) for x in (errors.held_out, self._samples.H))
         lost = np.argwhere((left > _UNEXPLAINED * sizes) & (errors.by_entry > _UNEXPLAINED))
         if len(lost) and not fault and sizes.size > 1:
             self._warn(
