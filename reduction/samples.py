@@ -1,16 +1,14 @@
 """Samples as the methods use them: one of each conjugate pair, ordered, with weights."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from reduction import arrays, limits
 from reduction.data import FrequencyData, point_text
 from reduction.errors import InputError, check_choice
-
-if TYPE_CHECKING:
-    from reduction.fitting.prior import Prior
+from reduction.prior import Prior
 
 MEASURES = ("relative", "absolute")
 
@@ -93,7 +91,7 @@ class Samples:
     s: np.ndarray
     H: np.ndarray
     weights: np.ndarray
-    prior: "Prior | None" = None
+    prior: Prior | None = None
 
     @classmethod
     def of(cls, data: FrequencyData, weights: Any = "relative", minimum: int = 4) -> "Samples":

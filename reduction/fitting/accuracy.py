@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from reduction import arrays
-from reduction.fitting import noise
-from reduction.fitting.noisy import NoisySearch
-from reduction.fitting.outcome import Outcome
+from reduction.fitting.column import noise
+from reduction.fitting.column.noisy import NoisySearch
+from reduction.fitting.matrix.outcome import Outcome
 from reduction.model import ReducedModel
 from reduction.samples import Samples, error_weights
 

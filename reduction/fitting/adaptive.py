@@ -9,16 +9,17 @@ from typing import Any
 
 from reduction.data import FrequencyData
 from reduction.errors import InputError
-from reduction.fitting import assembly, states
+from reduction.fitting import assembly
 from reduction.fitting.accuracy import Errors
-from reduction.fitting.identification import Wishes
-from reduction.fitting.outcome import Outcome, outcome_of
-from reduction.fitting.rounds import Terms
+from reduction.fitting.column.identification import Wishes
+from reduction.fitting.column.rounds import Terms
+from reduction.fitting.matrix import states
+from reduction.fitting.matrix.outcome import Outcome, outcome_of
+from reduction.fitting.passivity import report
+from reduction.fitting.passivity.criteria import BoundedReal, Criterion
+from reduction.fitting.passivity.enforcement import passive_model
 from reduction.fitting.verdict import Verdict
 from reduction.model import ReducedModel
-from reduction.passivity import report
-from reduction.passivity.criteria import BoundedReal, Criterion
-from reduction.passivity.enforcement import passive_model
 from reduction.samples import Samples, check_degree, check_order
 
 DEFAULT_TOL = 1e-10

@@ -15,12 +15,12 @@ from reduction.fitting import pole_fit, relocation
 from reduction.fitting.accuracy import rounded
 from reduction.fitting.adaptive import Options, fit_adaptively
 from reduction.fitting.assembly import to_model
-from reduction.fitting.noise import own_sizes
+from reduction.fitting.column.noise import own_sizes
+from reduction.fitting.passivity import report
 from reduction.methods.antoulas_anderson import poly_aa
 from reduction.methods.loewner import loewner
 from reduction.methods.poly_loewner import poly_loewner
 from reduction.model import ReducedModel
-from reduction.passivity import report
 from reduction.samples import Samples, check_data
 
 ADAPTIVE = ("auto", "aaa", "vf")

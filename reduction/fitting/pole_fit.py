@@ -16,8 +16,8 @@ from reduction import arrays, limits, realization
 from reduction.fitting import basis
 from reduction.fitting.basis import order_of
 from reduction.fitting.least_squares import QR, damped_inverse, lengths, real_form
-from reduction.fitting.prior import Prior
 from reduction.methods.barycentric import complement
+from reduction.prior import Prior
 from reduction.samples import Samples
 
 # Each parameter costs twice what it would in Akaike's criterion: poles hunt for noise.

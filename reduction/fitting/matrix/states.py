@@ -5,11 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from reduction import realization
-from reduction.fitting import assembly, basis, holdout
+from reduction.fitting import assembly, basis
+from reduction.fitting.column import holdout
+from reduction.fitting.column.noisy import NoisySearch
 from reduction.fitting.compression import Proposals
-from reduction.fitting.entries import Entries
-from reduction.fitting.family import Family, Member, Triangles
-from reduction.fitting.noisy import NoisySearch
+from reduction.fitting.matrix.entries import Entries
+from reduction.fitting.matrix.family import Family, Member, Triangles
 from reduction.fitting.pole_fit import PoleFit
 from reduction.fitting.search import Search
 from reduction.realization import Modes, Realization

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reduction.fitting import noise
+from reduction.fitting.column import noise
+from reduction.fitting.column.noisy import ACAUSAL, NoisySearch
 from reduction.fitting.least_squares import real_form
-from reduction.fitting.noisy import ACAUSAL, NoisySearch
 from reduction.fitting.pole_fit import PoleFit
 from reduction.fitting.search import Search
 from reduction.samples import Samples, peaks, spread

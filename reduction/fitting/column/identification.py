@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from reduction.errors import InputError
-from reduction.fitting import basis, greedy, instability, marginal, noise, outliers, relocation
+from reduction.fitting import basis, greedy, relocation
+from reduction.fitting.column import instability, marginal, noise, outliers
+from reduction.fitting.column.rounds import Found, Terms, find, is_small, lifted
 from reduction.fitting.degree import DegreeEvidence, likely_degree, weighed
 from reduction.fitting.pole_fit import Design, PoleFit
-from reduction.fitting.rounds import Found, Terms, find, is_small, lifted
 from reduction.fitting.search import Search
 from reduction.samples import Samples, error_weights
 

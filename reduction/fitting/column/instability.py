@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from reduction.fitting import relocation
-from reduction.fitting.noisy import ACAUSAL, NoisySearch
+from reduction.fitting.column.noisy import ACAUSAL, NoisySearch
 from reduction.fitting.pole_fit import PoleFit
 from reduction.fitting.search import Search
 from reduction.fitting.sensitivity import Linearised

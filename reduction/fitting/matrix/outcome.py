@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from reduction.fitting import holdout, noise
-from reduction.fitting.entries import Entries, is_reciprocal, may_be_reciprocal
-from reduction.fitting.identification import Identified, Wishes, identify
-from reduction.fitting.rounds import Terms
+from reduction.fitting.column import holdout, noise
+from reduction.fitting.column.identification import Identified, Wishes, identify
+from reduction.fitting.column.rounds import Terms
+from reduction.fitting.matrix.entries import Entries, is_reciprocal, may_be_reciprocal
 from reduction.samples import Samples, error_weights
 
 

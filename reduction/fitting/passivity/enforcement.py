@@ -8,13 +8,13 @@ import numpy as np
 
 from reduction import arrays, realization
 from reduction.fitting.assembly import balanced_modal
-from reduction.fitting.entries import Entries
-from reduction.fitting.family import Family, Member, Triangles
+from reduction.fitting.matrix.entries import Entries
+from reduction.fitting.matrix.family import Family, Member, Triangles
+from reduction.fitting.passivity import hamiltonian
+from reduction.fitting.passivity.criteria import Criterion
+from reduction.fitting.passivity.cutting import model_of, nearest_passive
 from reduction.fitting.pole_fit import PoleFit
 from reduction.model import ReducedModel
-from reduction.passivity import hamiltonian
-from reduction.passivity.criteria import Criterion
-from reduction.passivity.cutting import model_of, nearest_passive
 from reduction.realization import Modes
 from reduction.samples import Samples
 

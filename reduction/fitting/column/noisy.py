@@ -10,11 +10,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from reduction.fitting import basis, noise, relocation, sensitivity
-from reduction.fitting.noise import Noise
+from reduction.fitting import basis, relocation, sensitivity
+from reduction.fitting.column import noise
+from reduction.fitting.column.noise import Noise
 from reduction.fitting.pole_fit import PoleFit
-from reduction.fitting.prior import Prior
 from reduction.fitting.search import APART, Search
+from reduction.prior import Prior
 from reduction.samples import Samples
 
 # A pole hunts for noise among all N samples, which costs this times log N parameters more.

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import label, median_filter
 
-from reduction.fitting import holdout, noise
+from reduction.fitting.column import holdout, noise
 from reduction.fitting.pole_fit import PoleFit
-from reduction.fitting.prior import interpolated
 from reduction.fitting.sensitivity import Linearised
+from reduction.prior import interpolated
 from reduction.samples import Samples
 
 # An outlier misses by this factor more than is usual for the rows around it.

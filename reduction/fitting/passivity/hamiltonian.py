@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as la
 
+from reduction.fitting.passivity.criteria import Criterion
 from reduction.model import ReducedModel
-from reduction.passivity.criteria import Criterion
 from reduction.realization import polynomial_values
 from reduction.samples import peaks
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reduction.fitting import basis, marginal, relocation
+from reduction.fitting import basis, relocation
+from reduction.fitting.column import marginal
 from reduction.fitting.pole_fit import Design, PoleFit
 from reduction.fitting.sensitivity import Linearised
 from reduction.samples import Samples, peaks

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reduction.fitting import noise
+from reduction.fitting.column import noise
 from reduction.fitting.pole_fit import PoleFit
 from reduction.realization import Modes
 from reduction.samples import Samples

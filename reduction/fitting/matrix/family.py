@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from reduction.fitting import basis
-from reduction.fitting.entries import Entries
 from reduction.fitting.least_squares import QR, damped_inverse, lengths, real_form
+from reduction.fitting.matrix.entries import Entries
 from reduction.fitting.pole_fit import Design, PoleFit
 from reduction.methods.barycentric import complement
 from reduction.realization import Modes

@@ -10,12 +10,12 @@ import numpy as np
 
 from reduction.fitting import basis
 from reduction.fitting.assembly import balanced_modal
-from reduction.fitting.entries import Entries
-from reduction.fitting.family import Family, Member
 from reduction.fitting.least_squares import QR
+from reduction.fitting.matrix.entries import Entries
+from reduction.fitting.matrix.family import Family, Member
+from reduction.fitting.passivity import hamiltonian
+from reduction.fitting.passivity.criteria import Criterion
 from reduction.model import ReducedModel
-from reduction.passivity import hamiltonian
-from reduction.passivity.criteria import Criterion
 from reduction.samples import peaks
 
 # Cuts go inside the limit by what this part of the misfit buys, but at most this part of H.
