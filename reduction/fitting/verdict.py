@@ -222,7 +222,7 @@ class Verdict:
             return None
         # To match a single large sample explains nothing.
         left = rms(usual(np.minimum(unseen, np.maximum(seen, sizes.max()))))
-        left /= rms(usual(sizes)) or rms(sizes)
+        left = max(left / (rms(usual(sizes)) or rms(sizes)), rms(seen) / rms(sizes))
         if left > (_UNFITTED if self._structured else _UNEXPLAINED):
             return (
                 f"The fit explains little: its error at held-out points is {left:.0%} of the data."

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.signal
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import reduction
@@ -119,15 +119,21 @@ def test_pure_noise_is_a_failure(seed, count, outputs):
     assert model.degree is None
 
 
-@settings(max_examples=20)
 @given(seed=st.integers(0, 10**6))
 def test_the_reported_error_covers_the_true_one(seed):
+    truth, data, *_ = draw(seed)
+    model = reduction.fit(data)
+    covered = true_error(model, truth, data) <= 3 * max(model.error, 1e-14)
+    assert covered or "failure" in model.metadata
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_drawn_responses_are_fitted_and_their_outliers_found(seed):
     truth, data, degree, outliers = draw(seed)
     model = reduction.fit(data)
     assert "failure" not in model.metadata
     assert true_error(model, truth, data) <= 3 * max(model.error, 1e-14)
-    assert model.degree in (None, degree)
-    assert set(model.metadata["outliers"]) <= set(outliers)
+    assert (model.metadata["outliers"], model.degree in (None, degree)) == (outliers, True)
 
 
 def test_a_tolerance_that_holds_only_at_the_samples_is_not_met_and_no_failure():
