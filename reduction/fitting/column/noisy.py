@@ -278,8 +278,17 @@ class NoisySearch(Search):
         other = search.refine(wider, 0)
         return fit if self.meets(fit) and not self.meets(other) else other
 
-    def _is_smooth(self, fit: PoleFit) -> bool:
-        return not self.meets(fit) and self._judged(fit).white.min() < _SMOOTH
+    def _retries(self, fit: PoleFit) -> int:
+        """Return how often one more pair, placed with care, may fail to improve a finished fit.
+
+        Growth may have stepped over the best order. Its quick moves also leave a misfit that is
+        mostly smooth short of its least, which for a small fit is cheap to mend.
+        """
+        if self.meets(fit) or fit.order + 2 > self.most:
+            return 0
+        if self._judged(fit).white.min() >= _SMOOTH:
+            return 1
+        return _PATIENCE if fit.order + 2 <= _SMALL else 0
 
     def first_fit(self, poles: np.ndarray) -> PoleFit:
         """Fit while the noise is unknown: as if it scaled with H, or not, whichever does better."""
@@ -297,11 +306,10 @@ class NoisySearch(Search):
         fit = self.first_fit(np.empty(0, complex) if poles is None else poles)
         fit = self.grow(min(fit, self._guided_by(fit).settled(fit.poles), key=self.rank))
         fit = self.polished(self.reweighed(fit).prune(fit))
-        # Quick moves leave a misfit that is mostly smooth short of its least, so small fits go on.
-        other, patience = fit, _PATIENCE
-        while patience and other.order + 2 <= min(_SMALL, self.most) and self._is_smooth(other):
+        other, failures = fit, 0
+        while failures < self._retries(other):
             search = self.reweighed(other)
             other = self.polished(search.refine(search.enlarged(other, 2)))
-            patience -= search.rank(other) >= search.rank(fit)
+            failures += search.rank(other) >= search.rank(fit)
             fit = min(fit, other, key=search.rank)
         return fit
