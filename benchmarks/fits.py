@@ -25,15 +25,19 @@ from responses import MEASURED, Peer, gains, rms
 from support import noisy
 
 DRAWS = 500
-# A first fit that is not timed leaves out imports and other first-time costs.
+# A first fit that is not timed leaves out imports and other first-time costs. Short fits
+# count by the best of three.
 TIMER = """
 import json, sys, time, reduction
 data = [reduction.load_data(name) for name in sys.argv[1:]]
 reduction.fit(data[0][::8])
 def seconds(samples):
-    start = time.perf_counter()
-    reduction.fit(samples)
-    return time.perf_counter() - start
+    times = []
+    while len(times) < 3 and sum(times) < 5:
+        start = time.perf_counter()
+        reduction.fit(samples)
+        times.append(time.perf_counter() - start)
+    return min(times)
 print(json.dumps([seconds(samples) for samples in data]))
 """
 

@@ -127,6 +127,8 @@ class Prior:
 
     def tested(self, poles: np.ndarray) -> np.ndarray:
         """Return which guesses a fit with these poles is held to."""
+        if not self.guessing:
+            return np.empty(0, int)
         width = np.interp(poles.imag, self.omega, self.gaps) if len(self.omega) else 0
         narrow = poles[np.abs(poles.real) < 2 * _NEAR * width]
         near = (np.abs(narrow[:, None] - 1j * self.omega) < _NEAR * self.gaps).any(axis=0)
@@ -141,7 +143,7 @@ class Prior:
         doubts = self.doubts[tested] * np.sqrt(self.white)
         inside = (omega > self.band[0]) & (omega < self.band[1])
         wariness = np.clip(doubts / levels, 1, np.where(inside, _WARY, 1)[:, None])
-        weights = self.guessing / np.hypot(levels, doubts * wariness)
+        weights = 1 / np.hypot(levels, doubts * wariness)
         if self.bound is not None:
             far = self.outside(poles)
             pull = np.sqrt(2 * _LEASH * len(self.levels) / len(far)) / self.bound

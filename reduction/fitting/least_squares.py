@@ -1,5 +1,7 @@
 """Dense real least squares, for the tall and narrow matrices of a fit."""
 
+from functools import cached_property, lru_cache
+
 import numpy as np
 import scipy.linalg as la
 from scipy.linalg import lapack
@@ -10,19 +12,28 @@ RANK_CUT = 1e-15
 _WELL_POSED = 1e12
 
 
+@lru_cache(maxsize=4)
+def _upper(size: int) -> np.ndarray:
+    return np.tri(size).T
+
+
 class QR:
     """A factorisation by LAPACK's recursive geqrt. Its geqrf is unblocked up to 128 columns.
 
-    R is square: a matrix with too few rows counts as filled up with zeros.
+    R is square: a matrix with too few rows counts as filled up with zeros. One that is `spent`
+    may be overwritten.
     """
 
-    def __init__(self, matrix: np.ndarray) -> None:
+    def __init__(self, matrix: np.ndarray, spent: bool = False) -> None:
         self._rows, self.size = matrix.shape
-        self.R = np.eye(0)
         if self.size:
             block = min(self.size, max(8, self.size // 10), 32)
-            self._reflectors, self._blocks, _ = lapack.dgeqrt(block, self._filled(matrix))
-            self.R = np.triu(self._reflectors[: self.size])
+            self._reflectors, self._blocks, _ = lapack.dgeqrt(block, self._filled(matrix), spent)
+
+    @cached_property
+    def R(self) -> np.ndarray:
+        """The triangle."""
+        return self._reflectors[: self.size] * _upper(self.size) if self.size else np.eye(0)
 
     def _filled(self, matrix: np.ndarray) -> np.ndarray:
         missing = self.size - len(matrix)

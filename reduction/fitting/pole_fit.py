@@ -93,18 +93,18 @@ class PoleFit:
         return self(self.samples.s)
 
     @cached_property
-    def elsewhere(self) -> tuple[np.ndarray, np.ndarray]:
-        """The guesses of the samples' prior that are tested, and the misfits in all its rows."""
-        assert self.samples.prior is not None
-        tested = self.samples.prior.tested(self.poles)
-        s, H, _ = self.samples.prior.rows(self.poles, tested)
-        return tested, self(s)[:, :, 0] - H
+    def elsewhere(self) -> dict[bool, tuple[np.ndarray, np.ndarray]]:
+        """For a prior that is guessing or not: its tested guesses, and the misfits in its rows."""
+        return {}
 
     def pull(self, prior: Prior) -> np.ndarray:
-        """Return what the prior, with these weights, adds to each entry's mean square misfit."""
-        tested, misfits = self.elsewhere
-        weighted = prior.rows(self.poles, tested)[2] * np.abs(misfits)
-        return np.sum(weighted**2, axis=0) / len(self.samples)
+        """Return what a prior for these samples adds to each entry's mean square misfit."""
+        known = self.elsewhere.get(prior.guessing)
+        tested = known[0] if known else prior.tested(self.poles)
+        s, H, weights = prior.rows(self.poles, tested)
+        if known is None:
+            known = self.elsewhere[prior.guessing] = tested, self(s)[:, :, 0] - H
+        return np.sum((weights * np.abs(known[1])) ** 2, axis=0) / len(self.samples)
 
     @cached_property
     def residual(self) -> np.ndarray:
@@ -217,6 +217,7 @@ class Design:
         common = (self.weights / sizes).max(axis=1, keepdims=True)
         self._sizes = np.broadcast_to(sizes, self.H.shape[1])
         self._scale = lengths(real_form(common * self.functions))
+        self._scaled = self.functions * (1 / self._scale)
         self._right = np.ones((len(poles), 1))
         self._free = free_coefficients(poles, self._right, degree, self._scale, chained)
         self._factors: dict[int, QR] = {}
@@ -228,8 +229,8 @@ class Design:
             weights = self.weights[:, k : k + 1]
             factors = self._factors.get(k)
             if factors is None:
-                matrix = real_form(weights * self.functions) / (self._sizes[k] * self._scale)
-                factors = QR(matrix if self._free is None else matrix @ self._free)
+                matrix = real_form(weights / self._sizes[k] * self._scaled)
+                factors = QR(matrix if self._free is None else matrix @ self._free, spent=True)
                 if count * matrix.size < _KEPT:
                     self._factors[k] = factors
             yield slice(None) if count == 1 else slice(k, k + 1), weights, factors
@@ -256,7 +257,8 @@ class Design:
         values = (self.functions @ coefficients)[:, :, None]
         vars(fit)["values"] = values[: len(samples)]
         if samples.prior is not None:
-            vars(fit)["elsewhere"] = self._tested, (values[:, :, 0] - self.H)[len(samples) :]
+            misfits = (values[:, :, 0] - self.H)[len(samples) :]
+            fit.elsewhere[samples.prior.guessing] = self._tested, misfits
         return fit
 
 
