@@ -61,13 +61,13 @@ def test_the_cylinder_sheds():
 
 
 def test_the_open_cavity_has_its_shear_layer_modes():
-    _, result = on_one_rank_as_on_two("open-cavity", "--eigenvalues")
+    # The cylinder's test has the search for eigenvalues on two ranks, which is slow on one core.
+    spectrum = on_one_rank_as_on_two("open-cavity")[0].spectrum()
+    found = spectrum.values[spectrum.values.real > 0]
     # FlowControl, after Sipp and Lebedev. This mesh is too coarse for the weak fourth pair.
-    assert unstable(result) == pytest.approx(
-        [0.889 + 10.899j, 0.727 + 13.8j, 0.461 + 7.881j], abs=0.12
-    )
-    assert result["searched"] > 17
-    assert kept_poles((5, 20)) == pytest.approx(unstable(result), abs=1e-3)
+    assert found == pytest.approx([0.889 + 10.899j, 0.727 + 13.8j, 0.461 + 7.881j], abs=0.12)
+    assert spectrum.searched > 17
+    assert kept_poles((5, 20)) == pytest.approx(found, abs=1e-3)
 
 
 def test_the_lid_cavity_has_botella_and_peyrets_velocities():
