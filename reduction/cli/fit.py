@@ -23,7 +23,6 @@ from reduction.cli.options import (
     finish,
     in_radians,
 )
-from reduction.data import FrequencyData
 from reduction.errors import InputError
 from reduction.terminal import AsJson
 
@@ -81,7 +80,7 @@ def fit(
         conjugate=conjugate,
     )
 
-    def load(path: Path) -> FrequencyData:
+    def load(path: Path) -> "reduction.FrequencyData":
         # With a band, the unit is the band's, and the file's only if that states none.
         with suppress(InputError):
             if band is not None and unit is not None:
