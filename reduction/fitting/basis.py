@@ -21,6 +21,12 @@ def layout(poles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return paired, np.cumsum(1 + paired) - 1 - paired
 
 
+def states_of(poles: np.ndarray, which: np.ndarray) -> np.ndarray:
+    """Return the positions of the states of `poles[which]`."""
+    paired, first = layout(poles)
+    return (first[which, None] + np.arange(2))[np.arange(2) <= paired[which, None]]
+
+
 def links(poles: np.ndarray, chained: bool) -> np.ndarray:
     """Return the positions of the poles that continue a chain."""
     return 1 + np.flatnonzero(poles[1:] == poles[:-1]) if chained else np.empty(0, int)

@@ -16,7 +16,7 @@ import scipy.linalg as la
 from reduction import realization
 from reduction.arrays import EPS
 from reduction.fitting import pole_fit, relocation
-from reduction.fitting.basis import order_of, states, turned
+from reduction.fitting.basis import order_of, states, states_of, turned
 from reduction.fitting.pole_fit import PoleFit
 from reduction.fitting.search import Search
 from reduction.realization import Modes
@@ -54,9 +54,7 @@ class Balanced:
         distinct, which = np.unique(poles, return_inverse=True)
         R = np.linalg.qr(stacked(factors[:, None] * states(samples.s, distinct)), mode="r")
         # The states of a pole that several terms share are the same functions.
-        widths = 1 + (distinct.imag > 0)
-        columns = (np.cumsum(widths) - widths)[which, None] + np.arange(2)
-        R, width = R[:, columns[np.arange(2) < widths[which, None]]], widths[which]
+        R, width = R[:, states_of(distinct, which)], 1 + (poles.imag > 0)
 
         def root(factors: np.ndarray) -> np.ndarray:
             return np.linalg.qr(turned(R, poles, factors).reshape(-1, R.shape[1]), "r")

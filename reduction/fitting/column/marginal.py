@@ -8,6 +8,7 @@ from reduction import arrays, limits
 from reduction.fitting import basis, sensitivity
 from reduction.fitting.pole_fit import Design, PoleFit
 from reduction.fitting.search import Search
+from reduction.methods.barycentric import with_conjugates
 from reduction.samples import Samples
 
 # As parts of the distance from the samples: how far the pieces of a repeated pole may scatter,
@@ -46,7 +47,7 @@ def _size(group: np.ndarray, s: np.ndarray) -> int:
 def _resembles(poles: np.ndarray, centre: complex, s: np.ndarray, closeness: float) -> bool:
     """Whether poles act on the nearest sample as so many at the centre would."""
     nearest = s[np.abs(s - centre).argmin()]
-    poles = poles if centre else np.append(poles, poles[poles.imag > 0].conj())
+    poles = poles if centre else with_conjugates(poles, poles)
     return bool(abs(np.prod((nearest - poles) / (nearest - centre)) - 1) < closeness)
 
 
@@ -124,7 +125,7 @@ def near_zero(fit: PoleFit) -> bool:
 
 def factor(s: np.ndarray, roots: np.ndarray, unit: float) -> np.ndarray:
     """Return the real polynomial with these roots, shape (N, 1, 1)."""
-    roots = np.append(roots, roots[roots.imag > 0].conj())
+    roots = with_conjugates(roots, roots)
     return np.prod((s[:, None] - roots) / unit, axis=1)[:, None, None]
 
 

@@ -86,9 +86,7 @@ class Family:
             self._groups, factors = every[None], right[:, rows] * right[:, columns]
         else:
             self._groups, factors = entries.index.T if other_side else entries.index, right
-        paired, first = basis.layout(triangles.poles)
-        which = np.searchsorted(triangles.poles, poles)
-        own = (first[which, None] + np.arange(2))[np.arange(2) <= paired[which, None]]
+        own = basis.states_of(triangles.poles, np.searchsorted(triangles.poles, poles))
         size = triangles.R.shape[1]
         selection = np.eye(size)[
             :, np.append(own, np.arange(basis.order_of(triangles.poles), size))
@@ -107,8 +105,8 @@ class Family:
         if degree < -1 and len(scale):
             conditions = basis.markov_vectors(self._poles, factors, degree) / scale[:, None]
             conditions /= lengths(conditions)
-            _, values, axes = np.linalg.svd(conditions, full_matrices=False)
             if len(self._groups) == 1 and self._entries.symmetric:
+                _, values, axes = np.linalg.svd(conditions, full_matrices=False)
                 conditions = conditions @ axes[values > _IMPLIED * values[0]].T
             mapping = complement(conditions) / scale[:, None]
         factorised = QR(matrix / scale if degree >= -1 else matrix @ mapping)
@@ -136,9 +134,9 @@ class Family:
         flat = grouped.reshape(*grouped.shape[:2], -1) @ self._maps.reshape(-1, self._maps.shape[2])
         return (flat @ self._steps).transpose(1, 0, 2).reshape(len(gradients), -1)
 
-    def left(self) -> np.ndarray:
-        """Return the unknown factor of each term of the best fit, as a row."""
-        return basis.complex_rows(self._poles, self._unknowns(None).T)
+    def left(self, step: np.ndarray | None = None) -> np.ndarray:
+        """Return the unknown factor of each term, as a row."""
+        return basis.complex_rows(self._poles, self._unknowns(step).T)
 
     def member(self, step: np.ndarray | None = None) -> Member:
         """Return the best fit, or the one that is a step away from it."""
@@ -146,6 +144,6 @@ class Family:
         fit = PoleFit(samples, poles, np.ones((len(poles), 1)), degree, self.coefficients(step))
         if self._right is None:
             return Member.whole(self._entries, fit)
-        left = basis.complex_rows(self._poles, self._unknowns(step).T)
+        left = self.left(step)
         left = left * self._right if self._entries.symmetric else left
         return Member(fit, Modes(self._poles, left.T, self._right), self._right)
