@@ -60,7 +60,7 @@ def shared_system(path: Path, observe: str | None, var: list[str] | None, per_so
 def in_radians(
     band: tuple[float, float] | None, unit: str | None, from_zero: bool = False
 ) -> tuple[float, float] | None:
-    from reduction.io.columns import to_radians
+    from reduction.io.units import to_radians
 
     if band is None:
         return None

@@ -11,6 +11,7 @@ import numpy as np
 from reduction.data import FrequencyData
 from reduction.errors import InputError
 from reduction.io import columns as names
+from reduction.io import parts, units
 from reduction.io.columns import Column
 from reduction.io.containers import Notes
 from reduction.io.formats.table import Table, metadata_in, only_table, read_tables, split
@@ -92,7 +93,7 @@ def _columns(table: Table, given: Sequence[str], unit: str | None, notes: Notes)
             else f"{table.width} columns"
         )
         raise InputError(f"There is no header, and there are {cause}. {names.HOW_TO_NAME}")
-    names.to_radians(np.ones(1), None, unit, "There is no header")
+    units.to_radians(np.ones(1), None, unit, "There is no header")
     if table.width == 3:
         notes.assume("There is no header; took the columns as frequency, Re and Im. See --columns.")
     return [names.classify(name) for name in guess]
@@ -132,13 +133,13 @@ def data_from_tables(
         )
         table = table if _header(table) else replace(table, preamble=tables[0].preamble)
     found = _columns(table, columns, unit, notes)
-    H = names.response(found, table.column)
+    H = parts.response(found, table.column)
     axes = [k for k, column in enumerate(found) if column.kind == "frequency"]
     if not axes:
         raise InputError(f"No column is named as the frequency. {names.HOW_TO_NAME}")
     axis = max(axes, key=lambda k: found[k].unit is not None)
     what = f"The header says only '{found[axis].name}'"
-    omega = names.to_radians(table.column(axis), found[axis].unit, unit, what)
+    omega = units.to_radians(table.column(axis), found[axis].unit, unit, what)
     sweeps = _sweeps(omega)
     where = f"at lines {', '.join(str(table.lines[rows[0]]) for rows in sweeps[:9])}"
     rows = _pick(sweeps, data_set if len(tables) == 1 else None, where)
@@ -175,8 +176,8 @@ def read_frequencies(path: Path, unit: str | None) -> np.ndarray:
     table = only_table(read_tables(path, single=True)[0])
     if table.width != 1:
         raise InputError(f"Line {table.lines[0]} has several cells. Give one frequency a line.")
-    stated = next(filter(None, map(names.frequency_unit, reversed(table.preamble[-2:]))), None)
-    return names.to_radians(table.column(0), stated, unit or (None if stated else "rad/s"), "")
+    stated = next(filter(None, map(units.frequency_unit, reversed(table.preamble[-2:]))), None)
+    return units.to_radians(table.column(0), stated, unit or (None if stated else "rad/s"), "")
 
 
 def read_signal(path: Path) -> tuple[np.ndarray, np.ndarray]:

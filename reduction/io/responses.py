@@ -9,6 +9,7 @@ from reduction import arrays
 from reduction.data import FrequencyData
 from reduction.errors import InputError, check_choice, suggestion
 from reduction.io import columns as names
+from reduction.io import parts, units
 from reduction.io.containers import Container, Notes
 from reduction.io.measurements import sample_extras
 
@@ -68,8 +69,8 @@ def _from_columns(
     axis = next((k for k, column in enumerate(found) if column.kind == "frequency"), None)
     if axis is None or len(labels) != len(vectors):
         raise InputError(f"There are {len(vectors)} columns. {names.HOW_TO_NAME}")
-    H = names.response(found, lambda k, _: vectors[k])
-    omega = names.to_radians(vectors[axis], found[axis].unit, unit, f"The name is '{labels[axis]}'")
+    H = parts.response(found, lambda k, _: vectors[k])
+    omega = units.to_radians(vectors[axis], found[axis].unit, unit, f"The name is '{labels[axis]}'")
     return FrequencyData(1j * omega, H, metadata={"notes": list(notes)})[np.argsort(omega)]
 
 
@@ -121,7 +122,7 @@ def data_from(
         vectors = list(table.T if len(table) >= table.shape[1] else table)
         return _from_columns(columns or ("f", "re", "im"), vectors, unit, notes)
 
-    unknown = unit is None and not any(names.frequency_unit(k) or _own(k) == "s" for k in axes)
+    unknown = unit is None and not any(units.frequency_unit(k) or _own(k) == "s" for k in axes)
     also = ", and give the unit of frequency, as in --unit hz" if unknown else ""
     name = _one_of(responses, "data sets", "H", numeric, also)
     H = numeric[name]
@@ -136,8 +137,8 @@ def data_from(
     if not np.iscomplexobj(s) and _own(axis) == "s" and role in (None, "s"):
         notes.assume("s is real, so the samples lie on the real axis. For frequencies: --var w=s.")
     elif not np.iscomplexobj(s):
-        stated = names.frequency_unit(_own(axis)) or _AXES.get(role or "f")
-        s = 1j * names.to_radians(s, stated, unit, f"The name is only '{axis}'")
+        stated = units.frequency_unit(_own(axis)) or _AXES.get(role or "f")
+        s = 1j * units.to_radians(s, stated, unit, f"The name is only '{axis}'")
     notes.append(f"H is '{name}', at the frequencies '{axis}'.")
     H = _samples_first(name, H, len(s), notes)
     return FrequencyData(s, H, metadata={"notes": list(notes)})[np.argsort(s.imag, kind="stable")]

@@ -1,7 +1,6 @@
 """Tables of numbers as people save them: any delimiter, decimal mark, titles and comments."""
 
 import contextlib
-import csv
 import itertools
 import json
 import re
@@ -16,16 +15,19 @@ from reduction import limits
 from reduction.errors import InputError
 from reduction.io.containers import check_version
 from reduction.io.files import read_text
+from reduction.io.formats.cells import (
+    COMPLEX,
+    check_last_cell,
+    decimal_mark,
+    is_number,
+    parse,
+    split,
+)
 
 # What stands for a failed number, in programs and in spreadsheets. It is no title or comment.
 _FAILED = r"(?i:[-+]?(nan|inf|infinity)\b|#(DIV/0|N/A|NUM|VALUE|REF|NULL|NAME\?|WERT|ZAHL|NV\b))"
 _COMMENT = re.compile(rf"(?![\s\"]*{_FAILED})\s*\"?\s*(#|%|!|//|\*)+\s*")
 _RECORD = re.compile(r"\"?# (format_version|points|metadata|error|source): (.*?)[\s,;\"]*$")
-_DIGITS = r"(?:\d(?:[\d.,' ]*\d)?\.?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
-_REAL = re.compile(rf"[+-]?{_DIGITS}")
-_COMPLEX = re.compile(
-    rf"\(?([+-]?{_DIGITS}(?=\s*[+-]))?\s*([+-]?\s*-?(?:{_DIGITS})?)\s*\*?(?:im|[ijIJ])\)?"
-)
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("\u2212\u2013", "-") | dict.fromkeys("\xa0\u202f\u2009", " ")
 )
@@ -58,63 +60,25 @@ class Table:
     def is_complex(self, column: int) -> bool:
         """Whether a column holds complex literals."""
         cells = (row[column] for row in self.rows[:50] if column < len(row))
-        return any(_COMPLEX.fullmatch(cell) and _is_number(cell) for cell in cells)
+        return any(COMPLEX.fullmatch(cell) and is_number(cell) for cell in cells)
 
     def column(self, column: int, allow_complex: bool = False) -> np.ndarray:
         """Return a column as numbers, or name the first bad cell."""
         values, width = [], self.width
         for line, row in zip(self.lines, self.rows, strict=True):
-            if len(row) <= column or (len(row) != width and all(map(_is_number, row))):
+            if len(row) <= column or (len(row) != width and all(map(is_number, row))):
                 raise InputError(
                     f"Line {line} has {len(row)} cells where the others have {width}. It is cut "
                     "off or mistyped; complete or remove it."
                 )
             try:
-                values.append(_parse(row[column], self.decimal, allow_complex))
+                values.append(parse(row[column], self.decimal, allow_complex))
             except ValueError:
                 raise InputError(
                     f"Line {line}, column {column + 1}: {row[column][:40]!r} is not a finite "
                     f"number (with '{self.decimal}' as decimal mark). Correct or remove the line."
                 ) from None
         return np.array(values)
-
-
-def _is_number(cell: str) -> bool:
-    return bool(_REAL.fullmatch(cell) or (_COMPLEX.fullmatch(cell) and re.search(r"\d", cell)))
-
-
-def _real(text: str, decimal: str) -> float:
-    whole, mark, rest = text.replace("D", "e").replace("d", "e").partition(decimal)
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*", whole):
-        whole = re.sub(r"[.,' ]", "", whole)
-    if "." in whole or not np.isfinite(value := float(whole + "." * len(mark) + rest)):
-        raise ValueError(text)
-    return value
-
-
-def _parse(cell: str, decimal: str, allow_complex: bool) -> complex:
-    if _REAL.fullmatch(cell):
-        return _real(cell, decimal)
-    if not (allow_complex and _is_number(cell) and (match := _COMPLEX.fullmatch(cell))):
-        raise ValueError(cell)
-    imaginary = match[2].replace(" ", "").replace("+-", "-")
-    imaginary += "1" * (imaginary in ("", "+", "-"))
-    return complex(_real(match[1] or "0", decimal), _real(imaginary, decimal))
-
-
-def split(line: str, delimiter: str) -> list[str]:
-    """Return the cells of a line, without quotes, padding or empty ones at the end."""
-    if delimiter == " ":
-        line = re.sub(r"(?<=[\d.]) ([+-]) (?=[\d.][\d.,eE+-]*(im|[ij])\b)", r"\1", line)
-        line = " ".join(line.split())
-    cells = line.split(delimiter)
-    if '"' in line:
-        with contextlib.suppress(csv.Error):
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
 
 
 def _delimiter(lines: list[str], single: bool) -> str:
@@ -126,42 +90,12 @@ def _delimiter(lines: list[str], single: bool) -> str:
         rows = [[cell for cell in split(line, delimiter) if cell] for line in sample]
         # With a comma as delimiter, "1,5 2,5" would pass as the grouped number "5 2".
         counts = [
-            sum(_is_number(c) and not re.search(r"\d \d{1,2}\b|\d \d{4}", c) for c in row)
+            sum(is_number(c) and not re.search(r"\d \d{1,2}\b|\d \d{4}", c) for c in row)
             for row in rows
         ]
         return sum(count / len(row) for count, row in zip(counts, rows, strict=True) if count > 1)
 
     return max(_DELIMITERS, key=score)
-
-
-def _decimal_mark(rows: list[list[str]], delimiter: str) -> str:
-    """Decide by the cells whose mark cannot be a thousands separator."""
-    votes: Counter[str] = Counter()
-    unsure = None
-    for cell in (cell for row in rows[:: max(1, len(rows) // 2000)] for cell in row):
-        marks = re.findall(r"[.,]", cell) if _is_number(cell) else []
-        if re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*", cell):
-            unsure = cell if "," in cell else unsure
-        elif marks:
-            votes[marks[-1]] += 1
-    if unsure and not votes and delimiter != ";":
-        raise InputError(
-            f"'{unsure}' could have a decimal comma or a thousands separator. Save the table "
-            "with decimal points and no grouping."
-        )
-    return votes.most_common(1)[0][0] if votes else "," if unsure else "."
-
-
-def _check_last_cell(rows: list[list[str]], line: int) -> None:
-    """Without a final line break, an exponent shorter than all others means a cut."""
-
-    def exponent(cell: str) -> int:
-        match = re.search(r"[eE][+-]?(\d+)$", cell)
-        return len(match[1]) if match else 0
-
-    above = [exponent(row[-1]) for row in rows[:-1]]
-    if above and min(above) > max(exponent(rows[-1][-1]), 1):
-        raise InputError(f"Line {line} is cut off in {rows[-1][-1]!r}. Complete or remove it.")
 
 
 def _record(lines: list[str]) -> dict[str, Any]:
@@ -193,7 +127,7 @@ def read_tables(path: Path, *, single: bool = False) -> tuple[list[Table], dict[
         [] if _COMMENT.match(line) else split(b, delimiter)
         for b, line in zip(bare, lines, strict=True)
     ]
-    counts = [sum(map(_is_number, row)) for row in cells]
+    counts = [sum(map(is_number, row)) for row in cells]
     usual = Counter(count for count in counts if count > (not single)).most_common(1)
     if not usual:
         raise InputError(f"Found no rows of {'numbers' if single else 'two or more numbers'}.")
@@ -210,7 +144,7 @@ def read_tables(path: Path, *, single: bool = False) -> tuple[list[Table], dict[
             started
             or len(row) == width == count
             or plausible
-            or (_is_number(row[0]) and (bare[k].strip().count(delimiter) == width - 1 or count > 1))
+            or (is_number(row[0]) and (bare[k].strip().count(delimiter) == width - 1 or count > 1))
         ):
             blocks[-1][1].append(k)
             started = True
@@ -225,14 +159,14 @@ def read_tables(path: Path, *, single: bool = False) -> tuple[list[Table], dict[
     blocks = [block for block in blocks if block[1]]
     rows = [cells[k] for _, members in blocks for k in members]
     if blocks[-1][1][-1] == len(lines) - 1:
-        _check_last_cell(rows, len(lines))
+        check_last_cell(rows, len(lines))
     record = _record(lines)
     if record.get("points", len(rows)) != len(rows):
         raise InputError(
             f"It was written with {record['points']} rows and has {len(rows)}: it is cut off. If "
             "you changed the rows on purpose, delete the line '# points'."
         )
-    decimal = _decimal_mark(rows, delimiter)
+    decimal = decimal_mark(rows, delimiter)
     tables = [
         Table(preamble, [cells[k] for k in members], [k + 1 for k in members], delimiter, decimal)
         for preamble, members in blocks

@@ -9,8 +9,8 @@ import numpy as np
 
 from reduction.data import FrequencyData
 from reduction.errors import InputError
-from reduction.io.columns import to_radians
 from reduction.io.files import parsing, read_text
+from reduction.io.units import to_radians
 
 
 def is_touchstone(path: Path) -> bool:

@@ -1,0 +1,84 @@
+"""The cells of a line of text, and the numbers in them."""
+
+import contextlib
+import csv
+import re
+from collections import Counter
+
+import numpy as np
+
+from reduction.errors import InputError
+
+_DIGITS = r"(?:\d(?:[\d.,' ]*\d)?\.?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
+_REAL = re.compile(rf"[+-]?{_DIGITS}")
+COMPLEX = re.compile(
+    rf"\(?([+-]?{_DIGITS}(?=\s*[+-]))?\s*([+-]?\s*-?(?:{_DIGITS})?)\s*\*?(?:im|[ijIJ])\)?"
+)
+
+
+def is_number(cell: str) -> bool:
+    return bool(_REAL.fullmatch(cell) or (COMPLEX.fullmatch(cell) and re.search(r"\d", cell)))
+
+
+def _real(text: str, decimal: str) -> float:
+    whole, mark, rest = text.replace("D", "e").replace("d", "e").partition(decimal)
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*", whole):
+        whole = re.sub(r"[.,' ]", "", whole)
+    if "." in whole or not np.isfinite(value := float(whole + "." * len(mark) + rest)):
+        raise ValueError(text)
+    return value
+
+
+def parse(cell: str, decimal: str, allow_complex: bool) -> complex:
+    if _REAL.fullmatch(cell):
+        return _real(cell, decimal)
+    if not (allow_complex and is_number(cell) and (match := COMPLEX.fullmatch(cell))):
+        raise ValueError(cell)
+    imaginary = match[2].replace(" ", "").replace("+-", "-")
+    imaginary += "1" * (imaginary in ("", "+", "-"))
+    return complex(_real(match[1] or "0", decimal), _real(imaginary, decimal))
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Return the cells of a line, without quotes, padding or empty ones at the end."""
+    if delimiter == " ":
+        line = re.sub(r"(?<=[\d.]) ([+-]) (?=[\d.][\d.,eE+-]*(im|[ij])\b)", r"\1", line)
+        line = " ".join(line.split())
+    cells = line.split(delimiter)
+    if '"' in line:
+        with contextlib.suppress(csv.Error):
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def decimal_mark(rows: list[list[str]], delimiter: str) -> str:
+    """Decide by the cells whose mark cannot be a thousands separator."""
+    votes: Counter[str] = Counter()
+    unsure = None
+    for cell in (cell for row in rows[:: max(1, len(rows) // 2000)] for cell in row):
+        marks = re.findall(r"[.,]", cell) if is_number(cell) else []
+        if re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*", cell):
+            unsure = cell if "," in cell else unsure
+        elif marks:
+            votes[marks[-1]] += 1
+    if unsure and not votes and delimiter != ";":
+        raise InputError(
+            f"'{unsure}' could have a decimal comma or a thousands separator. Save the table "
+            "with decimal points and no grouping."
+        )
+    return votes.most_common(1)[0][0] if votes else "," if unsure else "."
+
+
+def check_last_cell(rows: list[list[str]], line: int) -> None:
+    """Without a final line break, an exponent shorter than all others means a cut."""
+
+    def exponent(cell: str) -> int:
+        match = re.search(r"[eE][+-]?(\d+)$", cell)
+        return len(match[1]) if match else 0
+
+    above = [exponent(row[-1]) for row in rows[:-1]]
+    if above and min(above) > max(exponent(rows[-1][-1]), 1):
+        raise InputError(f"Line {line} is cut off in {rows[-1][-1]!r}. Complete or remove it.")
