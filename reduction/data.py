@@ -10,6 +10,14 @@ import numpy as np
 from reduction import arrays, limits
 from reduction.errors import InputError
 
+# The metadata that say what H is. They pass from samples to their model, and back.
+NETWORK_KEYS = ("parameter", "reference_impedance", "mixed_mode_order")
+
+
+def network_facts(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of `NETWORK_KEYS` that are known."""
+    return {key: metadata[key] for key in NETWORK_KEYS if key in metadata}
+
 
 def point_text(s: complex) -> str:
     """Return a point of the complex plane for use in a message."""
@@ -106,7 +114,7 @@ class FrequencyData:
         )
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a ``.npz``, ``.mat`` or ``.csv`` file."""
+        """Write a ``.npz``, ``.mat`` or ``.csv`` file, or S-parameters as Touchstone."""
         from reduction.io.writing import save_data
 
         save_data(self, path)

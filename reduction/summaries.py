@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from reduction.data import FrequencyData
+from reduction.data import NETWORK_KEYS, FrequencyData
 from reduction.model import ReducedModel
 from reduction.response import TimeResponse
 from reduction.system import DescriptorSystem
@@ -27,7 +27,7 @@ def summary(item: DescriptorSystem | FrequencyData | ReducedModel | TimeResponse
             "real": item.is_real,
             "input_derivative": bool(item.B2.any()),
             "feedthrough": bool(item.D.any()),
-            **_picked(item, "read_from", "form", "mesh_hash", "versions"),
+            **_picked(item, *NETWORK_KEYS, "read_from", "form", "mesh_hash", "versions"),
         }
     if isinstance(item, TimeResponse):
         return {
@@ -46,7 +46,7 @@ def summary(item: DescriptorSystem | FrequencyData | ReducedModel | TimeResponse
         if item.source is not None:
             facts |= {name: int((item.source == name).sum()) for name in ("direct", "krylov")}
         return facts | _picked(
-            item, "parameter", "method", "tol", "tolerance_met", "ranks", "seconds"
+            item, *NETWORK_KEYS, "method", "tol", "tolerance_met", "ranks", "seconds"
         )
     outside = item.unstable_poles[item.unstable_poles.imag >= 0]
     small = item.polynomial[0].size <= 16
@@ -63,6 +63,7 @@ def summary(item: DescriptorSystem | FrequencyData | ReducedModel | TimeResponse
         **{f"P{j}": P.squeeze() for j, P in enumerate(item.polynomial) if small and P.any()},
         **_picked(
             item,
+            *NETWORK_KEYS,
             *("error_measure", "rms_error", "sample_error", "noise", "unconstrained_error"),
             *("tol", "tolerance_met", "floor", "halo", "band", "searched", "stopped", "advice"),
             *("entry_errors", "outliers", "passive", "violations", "passivity_cost", "failure"),

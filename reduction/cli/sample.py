@@ -1,5 +1,6 @@
 """`reduction sample`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -25,7 +26,7 @@ from reduction.terminal import AsJson
 
 def sample(
     system: SystemFile,
-    out: Annotated[Path, Option(help="The samples: .npz, .mat or .csv.")],
+    out: Annotated[Path, Option(help="The samples: .npz, .mat, .csv, or Touchstone: .s2p, .ts.")],
     band: Band = None,
     points: Annotated[
         int | None, Option(help="Log-spaced points in the band. Default: 200.")
@@ -38,6 +39,10 @@ def sample(
     tol: Annotated[
         float | None, Option(help="Relative error at every point. Default: 1e-10.")
     ] = None,
+    reference: Annotated[
+        float | None,
+        Option(metavar="OHMS", help="H is S-parameters with this reference, if no file said so."),
+    ] = None,
     ranks_per_solve: RanksPerSolve = 1,
     as_json: AsJson = False,
 ) -> None:
@@ -46,7 +51,9 @@ def sample(
 
     from reduction import limits
     from reduction.io.files import checkpoint_of, naming
+    from reduction.io.formats import touchstone
     from reduction.io.measurements import read_frequencies
+    from reduction.io.networks import check_network, with_reference
     from reduction.sampling.sweep import DEFAULT_TOL
 
     terminal.keep_freed_memory()
@@ -64,6 +71,12 @@ def sample(
         else:
             raise InputError("Give either --band LO HI with --points N, or --frequencies FILE.")
     loaded = shared_system(system, observe, var, ranks_per_solve)
+    with parallel.together(comm):
+        if reference is not None:
+            stated = with_reference(loaded.metadata, reference, loaded.shape[0])
+            loaded = replace(loaded, metadata=stated)
+        if touchstone.has_suffix(out):
+            check_network(out, loaded.shape, loaded.metadata)
     checkpoint = checkpoint_of(out)
     with terminal.progress_bar("Sampling") as progress:
         data = reduction.sample(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from reduction import realization
-from reduction.data import FrequencyData
+from reduction.data import FrequencyData, network_facts
 from reduction.errors import InputError, ReductionError, check_choice, check_tolerance, warn
 from reduction.fitting import pole_fit, relocation
 from reduction.fitting.accuracy import rounded
@@ -92,11 +92,15 @@ def fit(
         data, high = _joined(data, high), None
     check_data(data)
     scattering = report.is_scattering(data, parameter)
+    network = network_facts(data.metadata)
+    if parameter is not None and parameter.lower() != network.get("parameter"):
+        network = {"parameter": parameter.lower()}
     if band is not None:
         data, weights = _within(data, weights, *band)
     if method in ADAPTIVE:
         chosen = tol, order, degree, weights, stable, passive, scattering, keep_outliers
-        return fit_adaptively(data, Options(method, *chosen))
+        model = fit_adaptively(data, Options(method, *chosen))
+        return replace(model, metadata={**model.metadata, **network})
 
     function, accepted = CLASSICAL[method]
     given = {"tol": tol, "order": order, "degree": degree, "high": high, "weights": weights}
@@ -108,7 +112,7 @@ def fit(
         raise InputError(f"The method '{method}' takes no {name}. Drop it, or use 'aaa' or 'vf'.")
     model = _validated(partial(function, **options), data, bool(stable))
     facts = report.tested(model)[0] if scattering else {"passive": None}
-    return replace(model, metadata={**model.metadata, **facts})
+    return replace(model, metadata={**model.metadata, **facts, **network})
 
 
 def _within(
@@ -131,6 +135,9 @@ def _within(
 def _joined(data: FrequencyData, high: FrequencyData) -> FrequencyData:
     if high.shape != data.shape:
         raise InputError(f"Shapes disagree: the data are {data.shape}, the high data {high.shape}.")
+    ours, theirs = network_facts(data.metadata), network_facts(high.metadata)
+    if differ := [key for key in ours if theirs.get(key, ours[key]) != ours[key]]:
+        raise InputError(f"The data and the high data differ in {differ[0].replace('_', ' ')}.")
     new = ~np.isin(high.s, data.s)
     return FrequencyData(
         np.append(data.s, high.s[new]),

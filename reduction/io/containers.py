@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from reduction import parallel
-from reduction.errors import InputError, warn
+from reduction.errors import InputError
 from reduction.io.files import check_readable, naming, parsing, read_text
 from reduction.io.formats import matlab, matrix_market, npz, petsc_binary
 
@@ -27,15 +27,6 @@ class Container:
     variables: dict[str, Any]
     kind: str | None = None
     metadata: dict[str, Any] = field(default_factory=dict)
-
-
-class Notes(list[str]):
-    """What a reader found and assumed."""
-
-    def assume(self, message: str) -> None:
-        """Record, and warn of, a guess that changes the numbers if it is wrong."""
-        self.append(message)
-        warn(message)
 
 
 def check_version(version: Any) -> None:

@@ -60,24 +60,28 @@ def check_readable(path: Path, limit: int = limits.FILE_BYTES) -> None:
         raise InputError(f"The file is larger than the limit of {limit // 2**30} GiB.")
 
 
-def read_text(path: Path, *, keeps_labels: bool = False) -> str:
-    """Decode a text file in any common encoding, and end all its lines with a line feed."""
-    check_readable(path, limits.TEXT_BYTES)
-    content = path.read_bytes()
+def decoded(content: bytes, errors: str = "strict") -> tuple[str, bool]:
+    """Decode text in any common encoding, and tell whether that had to be guessed."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and content[:400].count(0) > min(len(content), 400) / 4:
         encoding = (
             "utf-16-le" if content[1:400:2].count(0) > content[:400:2].count(0) else "utf-16-be"
         )
     try:
-        text = content.decode(encoding or "utf-8")
+        return content.decode(encoding or "utf-8", errors), False
     except UnicodeDecodeError:
         if encoding is not None:
             raise InputError(f"The file is cut off or damaged: it is not {encoding}.") from None
-        # Digits and units are ASCII in every code page, so the guess touches only labels.
-        text = content.decode("cp1252", errors="replace")
-        if keeps_labels:
-            warn(f"{path} is not UTF-8; read as Windows-1252, which may garble names in it.")
+        # Digits are ASCII in every code page, so the guess touches only labels.
+        return content.decode("cp1252", errors="replace"), True
+
+
+def read_text(path: Path, *, keeps_labels: bool = False) -> str:
+    """Return the text of a file, with all its lines ended by a line feed."""
+    check_readable(path, limits.TEXT_BYTES)
+    text, guessed = decoded(path.read_bytes())
+    if guessed and keeps_labels:
+        warn(f"{path} is not UTF-8; read as Windows-1252, which may garble names in it.")
     if "\0" in text:
         raise InputError("This is not a text file, or it is damaged.")
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -16,6 +16,7 @@ from reduction.io.files import check_readable, naming, parsing
 from reduction.io.formats import touchstone
 from reduction.io.formats.table import read_tables
 from reduction.io.measurements import data_from_tables
+from reduction.io.networks import read_network
 from reduction.io.responses import data_from
 from reduction.io.systems import holds_system, system_from
 from reduction.io.time_tables import response_from, time_header
@@ -119,7 +120,7 @@ def _samples_or_response(
 ) -> FrequencyData | TimeResponse:
     with naming(file):
         if touchstone.is_touchstone(file):
-            data = touchstone.read(file, unit)
+            data = read_network(file, unit)
         elif is_container(file):
             data = data_from(read_container(file), unit, variables or {}, _listed(columns))
         else:

@@ -13,8 +13,8 @@ from reduction.errors import InputError
 from reduction.io import columns as names
 from reduction.io import parts, units
 from reduction.io.columns import Column
-from reduction.io.containers import Notes
 from reduction.io.formats.table import Table, metadata_in, only_table, read_tables, split
+from reduction.io.notes import Notes
 from reduction.io.writing import SOURCES
 
 

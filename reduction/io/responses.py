@@ -10,8 +10,9 @@ from reduction.data import FrequencyData
 from reduction.errors import InputError, check_choice, suggestion
 from reduction.io import columns as names
 from reduction.io import parts, units
-from reduction.io.containers import Container, Notes
+from reduction.io.containers import Container
 from reduction.io.measurements import sample_extras
+from reduction.io.notes import Notes
 
 # Roles for the frequency, with the unit that each implies.
 _AXES = {"s": "rad/s", "omega": "rad/s", "w": "rad/s", "f": None, "frequency": None}

@@ -34,16 +34,20 @@ def frequency_unit(name: str) -> str | None:
     return "rad/s" if not stated and re.search(r"^w\b|omega|\u03c9|angular", words) else None
 
 
+def check_unit(stated: str | None, given: str | None) -> None:
+    """Refuse a user's unit of frequency that is unknown, or not the one that the file states."""
+    if given is not None and given.lower() not in UNITS:
+        raise InputError(f"Unknown unit '{given.lower()}'. {suggestion(given.lower(), UNITS)}")
+    if stated and given and stated != given.lower():
+        raise InputError(
+            f"The file gives frequencies in {stated}, but --unit says {given.lower()}. Drop it."
+        )
+
+
 def to_radians(values: Any, stated: str | None, given: str | None, what: str) -> Any:
     """Convert frequencies, whose unit the file states or the user gives, to rad/s."""
-    given = None if given is None else given.lower()
-    if given is not None and given not in UNITS:
-        raise InputError(f"Unknown unit '{given}'. {suggestion(given, UNITS)}")
-    if stated and given and stated != given:
-        raise InputError(
-            f"The file gives frequencies in {stated}, but --unit says {given}. Drop it."
-        )
-    unit = stated or given
+    check_unit(stated, given)
+    unit = stated or (given and given.lower())
     if unit is None:
         raise InputError(
             f"{what}, so the unit of frequency is unknown. Give --unit hz (or khz, ..., rad/s)."

@@ -16,14 +16,15 @@ from reduction.data import FrequencyData
 from reduction.errors import InputError, printable
 from reduction.io.containers import FORMAT_VERSION, RECORD_FILE
 from reduction.io.files import check_target, replacing
-from reduction.io.formats import matlab, matrix_market, npz
+from reduction.io.formats import matlab, matrix_market, npz, touchstone
+from reduction.io.networks import save_network
 from reduction.model import ReducedModel
 from reduction.response import TimeResponse
 from reduction.system import DescriptorSystem
 
 SUFFIXES = {
     "system": (".mat", ".npz", ".h5", ""),
-    "data": (".npz", ".mat", ".csv"),
+    "data": (".npz", ".mat", ".csv", ".snp", ".ts"),
     "model": (".mat", ".npz"),
     "response": (".csv",),
 }
@@ -50,7 +51,8 @@ def plain(value: Any) -> Any:
 
 def check_output(path: Path, kind: str) -> None:
     """Refuse, before any work is done, a place where this kind of file cannot go."""
-    check_target(path, SUFFIXES[kind])
+    network = kind == "data" and touchstone.has_suffix(path)
+    check_target(path, (path.suffix.lower(),) if network else SUFFIXES[kind])
     if path.suffix or not path.exists():
         return
     names = [entry.name for entry in path.iterdir()] if path.is_dir() else [path.name]
@@ -130,7 +132,10 @@ def save_data(data: FrequencyData, path: str | PathLike[str]) -> None:
     extras: dict[str, np.ndarray] = {} if data.error is None else {"error": data.error}
     if data.source is not None:
         extras["source"] = (data.source[:, None] == np.array(SOURCES)).argmax(axis=1)
-    if Path(path).suffix.lower() == ".csv":
+    if touchstone.has_suffix(Path(path)):
+        check_output(Path(path), "data")
+        save_network(data, Path(path))
+    elif Path(path).suffix.lower() == ".csv":
         _save_csv(data, Path(path), extras)
     else:
         save_variables(Path(path), "data", {"s": data.s, "H": data.H, **extras}, data.metadata)

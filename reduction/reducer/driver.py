@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from reduction import parallel
+from reduction.data import network_facts
 from reduction.errors import InputError, check_choice, check_tolerance, warn
 from reduction.model import ReducedModel
 from reduction.reducer.job import Job, Outline
@@ -106,6 +107,8 @@ def reduce(
     else:
         check_function(system)
         model, warnings = work(Oracle(system, watch))
+    if isinstance(system, DescriptorSystem | ReducedModel):
+        model = replace(model, metadata={**model.metadata, **network_facts(system.metadata)})
     for message in warnings:
         warn(message)
     return model

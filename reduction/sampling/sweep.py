@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from reduction import limits, parallel, spread
-from reduction.data import FrequencyData, as_points, point_text
+from reduction.data import FrequencyData, as_points, network_facts, point_text
 from reduction.errors import InputError, check_choice, check_tolerance, warn
 from reduction.model import ReducedModel
 from reduction.sampling import audit, direct, krylov, shifts
@@ -183,7 +183,7 @@ def sample(
     check_tolerance(tol)
     points = as_points(s)
     if isinstance(system, ReducedModel):
-        return FrequencyData(points, system(points))
+        return FrequencyData(points, system(points), metadata=network_facts(system.metadata))
     if not isinstance(system, DescriptorSystem):
         return _sample_function(system, points)
     p, m = system.shape
@@ -218,6 +218,7 @@ def sample(
         "seconds": time.perf_counter() - start,
         "system_hash": fingerprint,
         "system": dict(system.metadata),
+        **network_facts(system.metadata),
     }
     return FrequencyData(points, data.H, error=data.error, source=data.source, metadata=metadata)
 

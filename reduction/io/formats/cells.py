@@ -9,6 +9,8 @@ import numpy as np
 
 from reduction.errors import InputError
 
+# No number has more characters, and matching longer cells would take long.
+_LONGEST = 120
 _DIGITS = r"(?:\d(?:[\d.,' ]*\d)?\.?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
 _REAL = re.compile(rf"[+-]?{_DIGITS}")
 COMPLEX = re.compile(
@@ -72,13 +74,12 @@ def decimal_mark(rows: list[list[str]], delimiter: str) -> str:
     return votes.most_common(1)[0][0] if votes else "," if unsure else "."
 
 
-def check_last_cell(rows: list[list[str]], line: int) -> None:
-    """Without a final line break, an exponent shorter than all others means a cut."""
+def looks_cut(rows: list[list[str]]) -> bool:
+    """Whether the last cell's exponent is shorter than all above it."""
 
     def exponent(cell: str) -> int:
-        match = re.search(r"[eE][+-]?(\d+)$", cell)
+        match = re.search(r"[eE][+-]?(\d+)$", cell[-_LONGEST:])
         return len(match[1]) if match else 0
 
     above = [exponent(row[-1]) for row in rows[:-1]]
-    if above and min(above) > max(exponent(rows[-1][-1]), 1):
-        raise InputError(f"Line {line} is cut off in {rows[-1][-1]!r}. Complete or remove it.")
+    return bool(above) and min(above) > max(exponent(rows[-1][-1]), 1)

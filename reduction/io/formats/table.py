@@ -17,9 +17,9 @@ from reduction.io.containers import check_version
 from reduction.io.files import read_text
 from reduction.io.formats.cells import (
     COMPLEX,
-    check_last_cell,
     decimal_mark,
     is_number,
+    looks_cut,
     parse,
     split,
 )
@@ -158,8 +158,10 @@ def read_tables(path: Path, *, single: bool = False) -> tuple[list[Table], dict[
     _refuse_bad_rows(blocks, cells)
     blocks = [block for block in blocks if block[1]]
     rows = [cells[k] for _, members in blocks for k in members]
-    if blocks[-1][1][-1] == len(lines) - 1:
-        check_last_cell(rows, len(lines))
+    if blocks[-1][1][-1] == len(lines) - 1 and looks_cut(rows):
+        raise InputError(
+            f"Line {len(lines)} is cut off in {rows[-1][-1]!r}. Complete or remove it."
+        )
     record = _record(lines)
     if record.get("points", len(rows)) != len(rows):
         raise InputError(

@@ -30,7 +30,6 @@ def test_a_tolerance_that_holds_at_the_samples_exits_with_0():
 
 
 def test_a_passive_fit_of_a_band_in_other_units_with_its_figure():
-    pytest.importorskip("skrf")
     options = "--passive --band 0 1 --unit ghz --plot fit.png --out m.mat".split()
     result = run_json("reduction", "fit", FILES / "lossy_line.s2p", *options)
     assert result["band"] == pytest.approx([2 * np.pi * 5e7, 2 * np.pi * 1e9])

@@ -41,7 +41,6 @@ def test_public_files_are_predicted_as_well_as_by_scikit_rf(name, first):
 
 
 def test_resonances_that_are_barely_sampled():
-    pytest.importorskip("skrf")
     data = reduction.load_data(FILES / "resonant_3port.s3p")
     model = reduction.fit(data[::2])
     assert rms(model(data.s[1::2]) - data.H[1::2]) < 0.00145
@@ -56,7 +55,6 @@ def test_other_barely_sampled_resonances(seed, ports, pairs):
 
 
 def test_a_lossy_line_is_stable_and_bounded():
-    pytest.importorskip("skrf")
     data = reduction.load_data(FILES / "lossy_line.s2p")
     model = reduction.fit(data)
     assert (model.stable, model.degree, len(model.polynomial)) == (True, 0, 1)

@@ -162,19 +162,6 @@ def test_other_variable_names(variables, options):
     check(reduction.load_data("data.npz", **options))
 
 
-def test_touchstone_lists_a_two_port_by_columns():
-    pytest.importorskip("skrf")
-    Path("net.s2p").write_text(
-        "! \xb5\n# MHz S RI R 50\n1 1 0 2 0 3 0 4 1\n2 1 0 2 0 3 0 4 2\n", "utf-16"
-    )
-    data = reduction.load_data("net.s2p")
-    assert data.omega == pytest.approx([2e6 * np.pi, 4e6 * np.pi])
-    assert data.H[0].tolist() == [[1, 3], [2, 4 + 1j]]
-    Path("net.s2p").write_text("# MHz S RI R 50\n1 1 0 2 0 3 0 4 1\n2 1 0 2 0")
-    with pytest.raises(InputError, match="cut off"):
-        reduction.load_data("net.s2p")
-
-
 @pytest.mark.parametrize(
     ("name", "options", "shape"),
     [

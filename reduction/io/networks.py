@@ -1,0 +1,115 @@
+"""S-parameters from and to Touchstone files, with what defines their ports."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from reduction.data import FrequencyData
+from reduction.errors import InputError, warn
+from reduction.io.files import replacing
+from reduction.io.formats import touchstone
+from reduction.io.notes import Notes
+from reduction.io.rows import in_order
+from reduction.io.units import check_unit
+
+_USUAL_REFERENCE = 50.0
+# A mode's reference resistance over that of its ports.
+_MODE_FACTOR = {"S": 1.0, "D": 2.0, "C": 0.5}
+# For each port, 1 where the parameters give its voltage and -1 where they give its current.
+_GIVES_VOLTAGE = {"z": [1], "y": [-1], "h": [1, -1], "g": [-1, 1]}
+
+
+def _scattering(network: touchstone.Network) -> np.ndarray:
+    """Return S = G (M - I) (M + I)^-1, for the normalised parameters M and the signs G."""
+    if network.parameter == "s":
+        return network.matrices
+    reference = np.array(network.reference)
+    if network.modes:
+        ports = [int(mode[1:].split(",")[0]) - 1 for mode in network.modes]
+        reference = reference[ports] * [_MODE_FACTOR[mode[0]] for mode in network.modes]
+    signs = np.resize(_GIVES_VOLTAGE[network.parameter], len(reference))
+    M, identity = network.matrices, np.eye(len(reference))
+    with np.errstate(all="ignore"):
+        if not network.normalised:
+            scale = reference ** (-signs / 2)
+            M = scale[:, None] * M * scale
+        regular = np.isfinite(np.linalg.slogdet(M + identity).logabsdet)
+    if not regular.all():
+        raise InputError(
+            f"The {network.parameter.upper()}-parameters at line {network.lines[regular.argmin()]} "
+            "have no S-parameters with this reference. Remove that frequency."
+        )
+    return signs[:, None] * np.linalg.solve(M + identity, M - identity)
+
+
+def read_network(path: Path, unit: str | None) -> FrequencyData:
+    """Return the S-parameters of a Touchstone file, by increasing frequency."""
+    notes = Notes()
+    network = touchstone.read(path, notes)
+    check_unit(network.unit, unit)
+    omega, S = 2 * np.pi * network.hertz, _scattering(network)
+    notes.insert(0, f"Touchstone: H is the S-parameters of a {S.shape[1]}-port.")
+    if network.parameter != "s":
+        notes.insert(1, f"They were converted from {network.parameter.upper()}-parameters.")
+    metadata: dict[str, Any] = {"parameter": "s", "reference_impedance": network.reference}
+    if network.modes:
+        metadata["mixed_mode_order"] = network.modes
+        notes.append(
+            f"The rows and columns of H are the modes {' '.join(network.modes)}. A differential "
+            "mode is referred to twice its ports' impedance, and a common mode to half of it."
+        )
+    rows = in_order(omega, S, network.lines, notes)
+    return FrequencyData(1j * omega[rows], S[rows], metadata=metadata | {"notes": list(notes)})
+
+
+def with_reference(metadata: Mapping[str, Any], ohms: float, ports: int) -> dict[str, Any]:
+    """Return metadata that say that H is S-parameters with this reference at every port."""
+    stated = {"parameter": "s", "reference_impedance": [ohms] * ports}
+    if not 0 < ohms < np.inf:
+        raise InputError(f"--reference must be positive, not {ohms:g}.")
+    for key, value in stated.items():
+        if metadata.get(key, value) != value:
+            raise InputError(
+                f"--reference converts nothing, and the model's {key.replace('_', ' ')} is "
+                f"{metadata[key]}. Drop it."
+            )
+    return {**metadata, **stated}
+
+
+def check_network(path: Path, shape: tuple[int, int], metadata: Mapping[str, Any]) -> None:
+    """Refuse to put into a Touchstone file what a reader would take for something else."""
+    if shape[0] != shape[1] or metadata.get("parameter") != "s":
+        raise InputError(
+            f"{path}: Touchstone is for square S-parameters, and H is not known to be such. If "
+            "it is, give --reference OHMS; else use .npz, .mat or .csv."
+        )
+    if path.suffix.lower() not in (".ts", f".s{shape[0]}p"):
+        raise InputError(f"{path}: H has {shape[0]} port(s). Use .s{shape[0]}p or .ts.")
+
+
+def save_network(data: FrequencyData, path: Path) -> None:
+    """Write S-parameters as Touchstone."""
+    check_network(path, data.shape, data.metadata)
+    if data.s.real.any() or (data.omega < 0).any():
+        raise InputError(f"{path}: Touchstone holds only s = i omega, omega >= 0. Use .npz.")
+    if "reference_impedance" not in data.metadata:
+        warn(f"The reference is unknown; wrote {_USUAL_REFERENCE:g} ohms. See --reference.")
+    reference = np.ravel(data.metadata.get("reference_impedance", _USUAL_REFERENCE))
+    modes, ports = list(map(str, data.metadata.get("mixed_mode_order", []))), data.shape[0]
+    resistive = reference.dtype.kind in "iuf" and ((reference > 0) & (reference < np.inf)).all()
+    named = len(modes) in (0, ports) and all(re.fullmatch("[SDC][0-9,]+", mode) for mode in modes)
+    if not (resistive and named and len(reference) in (1, ports)):
+        raise InputError(f"{path}: The reference impedances or modes do not fit {ports} port(s).")
+    rows = np.argsort(data.omega)
+    with replacing(path) as temporary:
+        touchstone.write(
+            temporary,
+            data.omega[rows] / (2 * np.pi),
+            data.H[rows],
+            np.resize(reference, ports).tolist(),
+            modes,
+            ts=path.suffix.lower() == ".ts",
+        )
