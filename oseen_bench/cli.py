@@ -167,16 +167,18 @@ def simulate(
     from oseen_bench.snapshots import index_of
     from reduction.io.files import naming
     from reduction.io.loading import load_system_or_model
-    from reduction.io.measurements import read_signal
+    from reduction.io.notes import Notes
+    from reduction.io.time_tables import read_signal
     from reduction.summaries import summary
 
     terminal.keep_freed_memory()
     u = system = None
+    notes = Notes()
     with parallel.together(parallel.world()):
         check_distinct(out, signal)
         if signal is not None:
             with naming(signal):
-                u = read_signal(signal)
+                u = read_signal(signal, notes)
         if controller is None:
             _refuse("--controller", var=var)
         else:
@@ -207,6 +209,7 @@ def simulate(
         "end": response.t[-1],
         **{key: response.metadata[key] for key in ("step", "steps", "factorisations")},
         "peaks": summary(response)["peaks"],
+        "notes": notes,
         "out": out,
     }
     if snapshots is not None:

@@ -24,7 +24,7 @@ Variables = Annotated[
 ]
 Unit = Annotated[str | None, Option(help="Of frequencies: rad/s, hz, khz, mhz or ghz.")]
 Columns = Annotated[
-    str | None, Option(help="What a table's columns hold, as in f,re,-im or f,db,deg.")
+    str | None, Option(help="What a table's columns hold: f,db,deg or f=1,re=4,-im=5.")
 ]
 DataSet = Annotated[int | None, Option("--set", help="Which of several tables in a file, from 1.")]
 Conjugate = Annotated[

@@ -31,7 +31,9 @@ def sample(
     points: Annotated[
         int | None, Option(help="Log-spaced points in the band. Default: 200.")
     ] = None,
-    frequencies: Annotated[Path | None, Option(help="A file with one frequency a line.")] = None,
+    frequencies: Annotated[
+        Path | None, Option(help="One frequency a line, or a table or Touchstone file.")
+    ] = None,
     unit: Unit = None,
     observe: Observe = None,
     var: Variables = None,
@@ -54,15 +56,16 @@ def sample(
     from reduction.io.formats import touchstone
     from reduction.io.measurements import read_frequencies
     from reduction.io.networks import check_network, with_reference
+    from reduction.io.notes import Notes
     from reduction.sampling.sweep import DEFAULT_TOL
 
     terminal.keep_freed_memory()
-    comm = parallel.world()
+    comm, notes = parallel.world(), Notes()
     with parallel.together(comm):
         check_output(out, "data", system, frequencies)
         if frequencies is not None and band is None and points is None:
             with naming(frequencies):
-                omega = read_frequencies(frequencies, unit)
+                omega = read_frequencies(frequencies, unit, notes)
         elif frequencies is None and (ends := in_radians(band, unit)):
             if (count := 200 if points is None else points) < 1:
                 raise InputError(f"Too few points: --points must be 1 or more, not {count}.")
@@ -88,6 +91,8 @@ def sample(
             checkpoint=checkpoint,
             progress=progress,
         )
+    if notes:
+        data = replace(data, metadata={**data.metadata, "notes": list(notes)})
     parallel.on_root(comm, lambda: data.save(out))
     parallel.on_root(comm, lambda: checkpoint.unlink(missing_ok=True))
     # Without --tol, falling a little short of the default is worth a warning and no more.

@@ -44,7 +44,8 @@ def simulate(
     from reduction import limits
     from reduction.io.files import naming
     from reduction.io.loading import load_system_or_model
-    from reduction.io.measurements import read_signal
+    from reduction.io.notes import Notes
+    from reduction.io.time_tables import read_signal
     from reduction.time_domain import cut_off_input
 
     comm = parallel.world()
@@ -52,6 +53,7 @@ def simulate(
     def work() -> dict[str, Any]:
         check_output(out, "response", signal)
         loaded = load_system_or_model(system, observe, chosen(var))
+        notes = Notes()
         if signal is None:
             limits.check_samples(steps)
             if not 0 < end < np.inf:
@@ -60,7 +62,7 @@ def simulate(
             u = np.tile(cut_off_input(t, end / 2)[:, None], loaded.shape[1])
         else:
             with naming(signal):
-                t, u = read_signal(signal)
+                t, u = read_signal(signal, notes)
         with terminal.progress_bar("Stepping") as progress:
             response = reduction.simulate(
                 loaded, t, u, tol=tol, interpolation=interpolation, progress=progress
@@ -71,6 +73,7 @@ def simulate(
             "end": t[-1],
             "peak": np.abs(response.y).max(axis=0),
             **response.metadata,
+            "notes": [*notes, *response.metadata.get("notes", [])],
             "out": out,
         }
 

@@ -14,12 +14,12 @@ from reduction.errors import InputError
 from reduction.io.containers import Container, is_container, read_container
 from reduction.io.files import check_readable, naming, parsing
 from reduction.io.formats import touchstone
-from reduction.io.formats.table import read_tables
-from reduction.io.measurements import data_from_tables
+from reduction.io.headers import read_sheets
+from reduction.io.measurements import data_from_sheets
 from reduction.io.networks import read_network
 from reduction.io.responses import data_from
 from reduction.io.systems import holds_system, system_from
-from reduction.io.time_tables import response_from, time_header
+from reduction.io.time_tables import is_in_time, response_from
 from reduction.model import ReducedModel
 from reduction.realization import Realization
 from reduction.response import TimeResponse
@@ -96,7 +96,8 @@ def load_data(
     unit
         ``"rad/s"``, ``"hz"``, ``"khz"``, ``"mhz"`` (mega) or ``"ghz"``, where the file is silent.
     columns
-        What each column of a table holds, such as ``"f,re,-im"``.
+        What each column of a table holds, such as ``"f,re,-im"``; or the columns to use, by
+        their names or numbers, such as ``"f=1,re=Zreal,im=5"``.
     variables
         The file's variable for ``"H"``, and for ``"f"``, ``"omega"`` or ``"s"``.
     data_set
@@ -124,20 +125,20 @@ def _samples_or_response(
         elif is_container(file):
             data = data_from(read_container(file), unit, variables or {}, _listed(columns))
         else:
-            tables, record = read_tables(file)
-            if not columns and (names := time_header(tables[0])):
-                return response_from(tables, names, record)
-            data = data_from_tables(tables, record, unit, _listed(columns), data_set)
+            sheets, record = read_sheets(file)
+            if not columns and is_in_time(sheets):
+                return response_from(sheets, record)
+            data = data_from_sheets(sheets, record, unit, _listed(columns), data_set)
     return replace(data, H=data.H.conj()) if conjugate else data
 
 
 def load_response(path: str | PathLike[str]) -> TimeResponse:
     """Read a table whose header names the time, as both ``simulate`` commands write it."""
     with naming(Path(path)):
-        tables, record = read_tables(Path(path))
-        if not (names := time_header(tables[0])):
+        sheets, record = read_sheets(Path(path))
+        if not is_in_time(sheets):
             raise InputError("This is no response in time: it has no header such as t,u_1,y_1.")
-        return response_from(tables, names, record)
+        return response_from(sheets, record)
 
 
 def load_model(path: str | PathLike[str]) -> ReducedModel:

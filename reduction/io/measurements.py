@@ -1,4 +1,4 @@
-"""Samples, frequency lists and input signals from text tables."""
+"""Samples and lists of frequencies from text tables."""
 
 import re
 from collections.abc import Sequence
@@ -10,153 +10,164 @@ import numpy as np
 
 from reduction.data import FrequencyData
 from reduction.errors import InputError
-from reduction.io import columns as names
-from reduction.io import parts, units
-from reduction.io.columns import Column
-from reduction.io.formats.table import Table, metadata_in, only_table, read_tables, split
+from reduction.io import units
+from reduction.io.columns import HOW_TO_NAME, PARTS, Column, classify, name_s
+from reduction.io.formats import touchstone
+from reduction.io.formats.cells import is_complex
+from reduction.io.formats.table import metadata_in
+from reduction.io.headers import STANDING_NUMBER, Sheet, cells_of, choose, only, read_sheets
+from reduction.io.networks import read_network
 from reduction.io.notes import Notes
+from reduction.io.parts import Reading, check_phase
+from reduction.io.rows import in_order, sweeps
 from reduction.io.writing import SOURCES
 
-
-def _header_cells(line: str, table: Table) -> list[str]:
-    """Split a line into as many names as the table has columns; empty if that fails."""
-    line = re.sub(r"^\s*columns?\s*[:=]\s*", "", line, flags=re.IGNORECASE)
-    options = [split(line, delimiter) for delimiter in (table.delimiter, "\t", ";", ",")]
-    if len(options[0]) > table.width and table.delimiter != " ":
-        extra = names.classify(options[0][table.width])
-        if extra.kind in ("re", "im", "phase") and names.classify(options[0][0]).kind:
-            raise InputError(f"The column '{extra.name}' is empty. Fill it, or remove its name.")
-    options.append(re.split(r"\s{2,}|\t", line.strip()))
-    # Between single spaces, a name starts at each word that means something by itself.
-    grouped: list[str] = []
-    for word in line.split():
-        unit = re.match(r"[(\[/]|(in|[kmgt]?hz|rad/s|deg|rad|db)$", word, re.IGNORECASE)
-        if not grouped or (names.classify(word).kind and not unit):
-            grouped.append(word)
-        else:
-            grouped[-1] += f" {word}"
-    return next((cells for cells in [*options, grouped] if len(cells) == table.width), [])
+_SKIP = Column("skip", None)
+# Two columns of frequencies are the same if they differ by no more than rounding for print does.
+_SAME_FREQUENCY = 0.01
 
 
-def _header(table: Table) -> list[Column] | None:
-    """Return the columns that the last header-like line names, with a row of units below it."""
-    for k in reversed(range(max(0, len(table.preamble) - 6), len(table.preamble))):
-        cells = _header_cells(table.preamble[k], table)
-        above = _header_cells(table.preamble[k - 1], table) if k else []
-        if cells and above and re.fullmatch(r"\W*([kmgt]?hz|rad/s)\W*", "".join(cells[:1]), re.I):
-            cells = [
-                f"{name} ({unit.strip('()[]')})" for name, unit in zip(above, cells, strict=True)
-            ]
-        found = [names.classify(cell) for cell in cells]
-        if any(column.kind for column in found):
-            return found
-    return None
+def _position(sheet: Sheet, name: str) -> int | None:
+    """Return the column with this name or number."""
+    names = [column.name.strip().lower() for column in sheet.columns]
+    if names.count(name.strip().lower()) == 1:
+        return names.index(name.strip().lower())
+    return int(name) - 1 if name.isdecimal() and 0 < int(name) <= sheet.table.width else None
 
 
-def _columns(table: Table, given: Sequence[str], unit: str | None, notes: Notes) -> list[Column]:
-    header = _header(table)
-    if given:
-        found = [names.classify(name) for name in given]
-        odd = [c.name for c in found if c.kind is None and c.name != "skip"]
-        if odd or len(found) != table.width:
-            fault = (
-                f"'{odd[0]}' is no kind of column"
-                if odd
-                else f"The table has {table.width} columns"
+def _as_given(sheet: Sheet, given: Sequence[str], notes: Notes) -> list[Column]:
+    """Return the columns as the user names them: all in order, or some by name or number."""
+    table, header = sheet.table, sheet.columns or [_SKIP] * sheet.table.width
+    places: Sequence[int | None] = table.numeric if len(given) < table.width else range(table.width)
+    if any("=" in item for item in given) or len(places) != len(given):
+        places = [_position(sheet, item.partition("=")[2] or item) for item in given]
+        if None in places or len(set(places)) < len(places):
+            raise InputError(
+                f"The table has {table.width} columns, and --columns neither lists them all nor "
+                f"picks different ones by name or number. {HOW_TO_NAME}"
             )
-            raise InputError(f"{fault}. {names.HOW_TO_NAME}")
-        return [
-            replace(mine, unit=theirs.unit)
-            if mine.kind == theirs.kind == "frequency" and not mine.unit
-            else mine
-            for mine, theirs in zip(found, header or found, strict=True)
-        ]
-    if header:
-        return [
-            replace(c, kind="complex") if table.is_complex(k) else c for k, c in enumerate(header)
-        ]
-    if any(
-        len(_header_cells(line, table)) > 1
-        for line in table.preamble[-1:]
-        if table.delimiter != " "
-    ):
-        raise InputError(
-            f"The header {table.preamble[-1][:80]!r} is not understood. {names.HOW_TO_NAME}"
-        )
-    guess = {3: ["f", "re", "im"], 2: ["f", "complex"] if table.is_complex(1) else None}.get(
-        table.width
-    )
-    if guess is None:
+    found = [_SKIP] * table.width
+    for k, item in zip(places, given, strict=True):
+        assert k is not None
+        role = item.partition("=")[0].strip()
+        mine, theirs = replace(classify(role), subject=""), header[k]
+        if role.isdecimal() or role.lower() == theirs.name.lower():
+            mine = replace(theirs, subject="") if theirs.kind else mine
+        if mine.kind not in ("frequency", *PARTS) and role != "skip":
+            raise InputError(f"'{role[:40]}' is no kind of column. {HOW_TO_NAME}")
+        if mine.kind in PARTS and mine.scale is None and mine.unit in (None, theirs.unit):
+            mine = replace(mine, scale=theirs.scale)
+        if mine.kind == theirs.kind:
+            mine = replace(mine, unit=mine.unit or theirs.unit)
+            if theirs.sign < mine.sign or theirs.is_loss > (mine.is_loss or mine.sign < 0):
+                notes.assume(f"Took '{theirs.name}' as '{role}', without the sign that it names.")
+        found[k] = mine
+    return found
+
+
+def _guessed(sheet: Sheet, unit: str | None, notes: Notes) -> list[Column]:
+    """Return the columns of a table without a header."""
+    table = sheet.table
+    for line in table.above[-1:]:
+        if table.delimiter != " " and sum(map(bool, cells_of(line, table))) > 1:
+            raise InputError(f"The header {line.plain[:80]!r} is not understood. {HOW_TO_NAME}")
+        if re.search(r"(?i)\b(db|deg|phase|mag|magnitude|abs)\b|(?<!\w)-(im|z)", line.plain):
+            raise InputError(
+                f"Line {line.number} does not have one name for each column. {HOW_TO_NAME}"
+            )
+    count = len(table.numeric)
+    literals = any(map(is_complex, table.cells(table.numeric[-1])))
+    if count != 3 - literals:
         cause = (
             "a frequency and one real value, such as the magnitude, which is too little for a fit"
-            if table.width == 2
-            else f"{table.width} columns"
         )
-        raise InputError(f"There is no header, and there are {cause}. {names.HOW_TO_NAME}")
-    units.to_radians(np.ones(1), None, unit, "There is no header")
-    if table.width == 3:
-        notes.assume("There is no header; took the columns as frequency, Re and Im. See --columns.")
-    return [names.classify(name) for name in guess]
-
-
-def _pick(sets: list[Any], chosen: int | None, where: str) -> Any:
-    if chosen is None and len(sets) == 1:
-        return sets[0]
-    if chosen is None or not 1 <= chosen <= len(sets):
         raise InputError(
-            f"The file holds {len(sets)} data set(s), {where}. Choose one with --set N."
+            f"There is no header, and there are {cause if count == 2 else f'{count} columns'}. "
+            f"{HOW_TO_NAME}"
         )
-    return sets[chosen - 1]
+    units.to_radians(np.ones(1), None, unit, "There is no header")
+    if not literals:
+        notes.assume("There is no header; took the columns as frequency, Re and Im. See --columns.")
+    return _as_given(sheet, ["f", "complex"] if literals else ["f", "re", "im"], notes)
 
 
-def _sweeps(frequency: np.ndarray) -> list[np.ndarray]:
-    """Return the rows of each sweep, where the same frequencies are run through again."""
-    rows = np.arange(len(frequency))
-    steps = np.sign(np.diff(frequency))
-    runs = np.split(rows, 1 + np.flatnonzero(steps != np.sign(steps.sum())))
-    repeats = len(np.unique(frequency)) < len(frequency) - 1
-    return runs if repeats and min(map(len, runs)) > 2 else [rows]
+def _frequencies(sheet: Sheet, unit: str | None, notes: Notes) -> np.ndarray:
+    """Return the frequencies in rad/s, from the column with a unit, if all others agree."""
+    if not (axes := sheet.positions("frequency")):
+        raise InputError(f"No column is named as the frequency. {HOW_TO_NAME}")
+    values = {k: sheet.table.column(k) for k in axes}
+    axes = [k for k in axes if (values[k] != values[k][0]).any()] or axes
+    axis = sheet.columns[first := max(axes, key=lambda k: sheet.columns[k].unit is not None)]
+    omega = units.to_radians(values[first], axis.unit, unit, f"The header says only '{axis.name}'")
+    for k in axes:
+        other = sheet.columns[k]
+        with np.errstate(all="ignore"):
+            same = values[k] / np.abs(values[k]).max() * np.abs(omega).max()
+            same = units.to_radians(values[k], other.unit, None, "") if other.unit else same
+            differ = k != first and (np.abs(same - omega) > _SAME_FREQUENCY * np.abs(omega)).any()
+        if differ:
+            raise InputError(f"'{axis.name}' and '{other.name}' disagree. {HOW_TO_NAME}")
+    if axis.unit == "mhz" and all(not re.search("[a-z]", c.name) for c in sheet.columns):
+        notes.assume(f"Took '{axis.name}' as megahertz. For millihertz, write mHz.")
+    notes.append(f"The frequencies are '{axis.name}', in {axis.unit or unit}.")
+    return omega
 
 
-def data_from_tables(
-    tables: list[Table],
+def _measured(sheet: Sheet, omega: np.ndarray, notes: Notes) -> np.ndarray:
+    """Return the rows but those with f = H = 0 that a potentiostat writes while it waits."""
+    parts = [k for k in sheet.positions(*PARTS) if sheet.columns[k].kind != "phase"]
+    idle = omega == 0
+    for k in parts if idle.any() else ():
+        idle &= (sheet.table.column(k, True) == 0) & (sheet.columns[k].unit != "db")
+    # A single such row can be a true zero at s = 0, as of a high-pass filter.
+    impedance = any(sheet.columns[k].subject == "z" for k in parts)
+    if idle.all() or idle.sum() < 2 - impedance:
+        return np.arange(len(omega))
+    notes.append(
+        f"Left out {idle.sum()} row(s) with zero frequency and zero response, from line "
+        f"{sheet.table.lines[idle.argmax()]} on."
+    )
+    return np.flatnonzero(~idle)
+
+
+def data_from_sheets(
+    sheets: list[Sheet],
     record: dict[str, Any],
     unit: str | None,
     columns: Sequence[str],
     data_set: int | None,
 ) -> FrequencyData:
     """Return the samples. Rows come by increasing frequency, unless the file is our own."""
-    table, notes = tables[0], Notes()
-    if len(tables) > 1:
-        table = _pick(
-            tables, data_set, f"at lines {', '.join(str(t.lines[0]) for t in tables[:9])}"
+    notes, sets = Notes(), []
+    for sheet in choose(sheets, "frequency", notes):
+        own = Notes()
+        if columns or not sheet.columns:
+            found = _as_given(sheet, columns, own) if columns else _guessed(sheet, unit, own)
+            sheet = replace(sheet, columns=found)
+        check_phase(sheet.columns)
+        omega = _frequencies(sheet, unit, own)
+        kept = np.arange(len(omega)) if record else _measured(sheet, omega, own)
+        sets += [(sheet, omega, kept[rows], own) for rows in sweeps(omega[kept])]
+    if data_set not in range(1, len(sets) + 1) and (data_set is not None or len(sets) > 1):
+        starts = ", ".join(str(sheet.table.lines[rows[0]]) for sheet, _, rows, _ in sets[:9])
+        raise InputError(
+            f"The file holds {len(sets)} data set(s), at lines {starts}. Choose one with --set N."
         )
-        table = table if _header(table) else replace(table, preamble=tables[0].preamble)
-    found = _columns(table, columns, unit, notes)
-    H = parts.response(found, table.column)
-    axes = [k for k, column in enumerate(found) if column.kind == "frequency"]
-    if not axes:
-        raise InputError(f"No column is named as the frequency. {names.HOW_TO_NAME}")
-    axis = max(axes, key=lambda k: found[k].unit is not None)
-    what = f"The header says only '{found[axis].name}'"
-    omega = units.to_radians(table.column(axis), found[axis].unit, unit, what)
-    sweeps = _sweeps(omega)
-    where = f"at lines {', '.join(str(table.lines[rows[0]]) for rows in sweeps[:9])}"
-    rows = _pick(sweeps, data_set if len(tables) == 1 else None, where)
-    rows = rows[np.argsort(omega[rows], kind="stable")]
-    if len(twice := np.flatnonzero(np.diff(omega[rows]) == 0)):
-        first, second = (table.lines[k] for k in rows[twice[0] : twice[0] + 2])
-        raise InputError(f"Lines {first} and {second} have a repeated frequency. Keep one of them.")
-    notes.append(
-        f"Columns: {', '.join(c.name for c in found if c.kind)}; frequencies in "
-        f"{found[axis].unit or unit}."
-    )
+    sheet, omega, rows, own = sets[(data_set or 1) - 1]
+    omega, lines = omega[rows], np.array(sheet.table.lines)[rows]
+    notes += own
+
+    def values(k: int, allow_complex: bool) -> np.ndarray:
+        return sheet.table.column(k, allow_complex)[rows]
+
+    H = Reading(sheet.columns, values, omega, lines, bool(columns), notes).response()
+    order = in_order(omega, H, lines, notes)
     if not record:
-        metadata = {"notes": list(notes)} | ({"parameter": "s"} if names.name_s(found) else {})
-        return FrequencyData(1j * omega[rows], H[rows], metadata=metadata)
-    metadata = metadata_in(record)
-    extras = sample_extras(record, len(rows))
-    return FrequencyData(1j * omega[rows], H[rows], metadata=metadata, **extras)[np.argsort(rows)]
+        metadata = {"notes": list(notes)} | ({"parameter": "s"} if name_s(sheet.columns) else {})
+        return FrequencyData(1j * omega[order], H[order], metadata=metadata)
+    extras = sample_extras(record, len(order))
+    data = FrequencyData(1j * omega[order], H[order], metadata=metadata_in(record), **extras)
+    return data[np.argsort(order)]
 
 
 def sample_extras(stored: dict[str, Any], count: int) -> dict[str, Any]:
@@ -171,16 +182,56 @@ def sample_extras(stored: dict[str, Any], count: int) -> dict[str, Any]:
     return extras
 
 
-def read_frequencies(path: Path, unit: str | None) -> np.ndarray:
-    """Read one frequency a line, in rad/s unless a header or `unit` says otherwise."""
-    table = only_table(read_tables(path, single=True)[0])
-    if table.width != 1:
-        raise InputError(f"Line {table.lines[0]} has several cells. Give one frequency a line.")
-    stated = next(filter(None, map(units.frequency_unit, reversed(table.preamble[-2:]))), None)
-    return units.to_radians(table.column(0), stated, unit or (None if stated else "rad/s"), "")
+def _is_table_of_samples(sheet: Sheet) -> bool:
+    """Whether a header names a frequency beside other columns. 'f, Hz' over '1,5' does not."""
+    others = [c for c in sheet.columns if c.kind != "frequency" and not units.is_unit(c.name)]
+    return bool(sheet.positions("frequency") and others)
 
 
-def read_signal(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """Read the columns t, u_1, ..., u_m."""
-    table = only_table(read_tables(path)[0])
-    return table.column(0), np.column_stack([table.column(k) for k in range(1, table.width)])
+def _axis_of_list(sheet: Sheet, unit: str | None) -> Column:
+    """Return the frequency of a single column, in rad/s unless a line above it or `unit` says."""
+    axis = sheet.columns[0] if sheet.columns else Column("frequency", "frequency")
+    if axis.kind != "frequency":
+        raise InputError(f"'{axis.name}' is no frequency.")
+    for line in reversed(sheet.table.above[-2:]):
+        if axis.unit or unit:
+            break
+        text = line.plain.strip()[:80]
+        stated = units.frequency_unit(text)
+        if STANDING_NUMBER.search(text) and stated:
+            raise InputError(
+                f"Line {line.number}: {text!r} may be a bad row, or give the unit. "
+                "Correct it, or give --unit."
+            )
+        if not stated and (re.search(r"(?i)hz|\b(log|ln)", text) or _names_a_unit(text)):
+            raise InputError(f"The unit in {text!r} is unclear. Give --unit, or convert the list.")
+        axis = replace(axis, unit=stated)
+    return axis if axis.unit or unit else replace(axis, unit="rad/s")
+
+
+def _names_a_unit(text: str) -> bool:
+    stated = re.search(r"(?i)[(\[/]|\bin\b", text) and classify(text).kind == "frequency"
+    return bool(stated or units.unit_in(text)[1])
+
+
+def read_frequencies(path: Path, unit: str | None, notes: Notes | None = None) -> np.ndarray:
+    """Return, in rad/s, a list with one frequency a line, or those of a file of samples."""
+    notes = Notes() if notes is None else notes
+    if touchstone.is_touchstone(path):
+        return read_network(path, unit).omega
+    try:
+        sheets = read_sheets(path)[0]
+    except InputError:
+        # Decimal commas can look like broken columns. A true fault comes up again below.
+        sheets = []
+    if any(map(_is_table_of_samples, sheets)):
+        sheet = only(choose(sheets, "frequency", notes))
+    else:
+        sheet = only(choose(read_sheets(path, single=True)[0], "frequency", notes))
+        if sheet.table.width != 1:
+            raise InputError(
+                f"Line {sheet.table.lines[0]} has several cells. Give one frequency a line, or a "
+                "header that names the frequency."
+            )
+        sheet = replace(sheet, columns=[_axis_of_list(sheet, unit)])
+    return _frequencies(sheet, unit, notes)

@@ -63,15 +63,21 @@ def _one_of(
 
 
 def _from_columns(
-    labels: Sequence[str], vectors: Sequence[np.ndarray], unit: str | None, notes: Notes
+    labels: Sequence[str],
+    vectors: Sequence[np.ndarray],
+    unit: str | None,
+    named: bool,
+    notes: Notes,
 ) -> FrequencyData:
     """Treat real vectors as the columns of a table."""
-    found = [names.classify(label) for label in labels]
+    found = names.classify_all(labels)
     axis = next((k for k, column in enumerate(found) if column.kind == "frequency"), None)
     if axis is None or len(labels) != len(vectors):
         raise InputError(f"There are {len(vectors)} columns. {names.HOW_TO_NAME}")
-    H = parts.response(found, lambda k, _: vectors[k])
+    parts.check_phase(found)
     omega = units.to_radians(vectors[axis], found[axis].unit, unit, f"The name is '{labels[axis]}'")
+    rows = 1 + np.arange(len(omega))
+    H = parts.Reading(found, lambda k, _: vectors[k], omega, rows, named, notes).response()
     return FrequencyData(1j * omega, H, metadata={"notes": list(notes)})[np.argsort(omega)]
 
 
@@ -90,7 +96,7 @@ def data_from(
         return FrequencyData(s, H, metadata=container.metadata, **sample_extras(variables, len(s)))
 
     numeric = {
-        k: v
+        k: v.astype(np.result_type(v, float))
         for k, v in variables.items()
         if isinstance(v, np.ndarray) and v.dtype.kind in "iufc" and v.size > 1
     }
@@ -113,7 +119,7 @@ def data_from(
             if size in v.shape and (v.size == size or _own(k) == "mag")
         ]
         return _from_columns(
-            [_own(k) for k in alike], [numeric[k].ravel() for k in alike], unit, notes
+            [_own(k) for k in alike], [numeric[k].ravel() for k in alike], unit, False, notes
         )
     if not responses and len(numeric) == 1 and (table := next(iter(numeric.values()))).ndim == 2:
         if not columns:
@@ -121,7 +127,7 @@ def data_from(
                 "Took the columns of the one matrix as frequency, Re and Im. See --columns."
             )
         vectors = list(table.T if len(table) >= table.shape[1] else table)
-        return _from_columns(columns or ("f", "re", "im"), vectors, unit, notes)
+        return _from_columns(columns or ("f", "re", "im"), vectors, unit, True, notes)
 
     unknown = unit is None and not any(units.frequency_unit(k) or _own(k) == "s" for k in axes)
     also = ", and give the unit of frequency, as in --unit hz" if unknown else ""

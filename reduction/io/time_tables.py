@@ -1,52 +1,86 @@
-"""Recognising a time response in a table, by its header."""
+"""Time responses and input signals in tables."""
 
 import re
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from reduction.errors import InputError
-from reduction.io.columns import classify
-from reduction.io.formats.table import Table, metadata_in, only_table, split
+from reduction.io.columns import Column, classify_all
+from reduction.io.formats.table import metadata_in
+from reduction.io.headers import Sheet, cells_of, choose, only, read_sheets
+from reduction.io.notes import Notes
+from reduction.io.parts import scale_of
+from reduction.io.units import seconds_in, unit_in
 from reduction.response import TimeResponse
 
-_TIME = re.compile(r"(?:t|time)\s*(?:[(\[/]\s*(\w*)\s*[)\]]?)?", re.IGNORECASE)
-_PORT = re.compile(r"([uy])[_ ]?(\d*)", re.IGNORECASE)
+# Two columns of times are the same if they differ by this little of the largest.
+_SAME_TIME = 1e-3
+_NO_UNIT = (None, "-", "1", "a.u.")
 
 
-def time_header(table: Table) -> list[str] | None:
-    """Return the names of the columns, if one is the time and none a frequency."""
-    for line in reversed(table.preamble):
-        names = split(line, table.delimiter)
-        # In our own tables, the name of a body may look like anything.
-        if names[:2] != ["t", "u_1"] and any(classify(name).kind == "frequency" for name in names):
-            break
-        if len(names) >= table.width:
-            # Empty columns at the end have only their names. Spaces may also lie within a name.
-            names = names if table.delimiter == " " else names[: table.width]
-            return names if len(names) == table.width and any(map(_TIME.fullmatch, names)) else None
-    return None
+def is_in_time(sheets: list[Sheet]) -> bool:
+    """Whether a header names a time, and none a frequency."""
+    # In our own tables, the name of a body may look like anything.
+    ours = any(sheet.names[:2] == ["t", "u_1"] for sheet in sheets)
+    timed = any(sheet.positions("time") for sheet in sheets)
+    return ours or (timed and not any(sheet.positions("frequency") for sheet in sheets))
 
 
-def response_from(tables: list[Table], names: list[str], record: dict[str, Any]) -> TimeResponse:
+def _seconds(sheet: Sheet, k: int) -> np.ndarray:
+    column, t = sheet.columns[k], sheet.table.column(k)
+    if (seconds := 1.0 if column.unit in _NO_UNIT else seconds_in(column.unit or "")) is None:
+        raise InputError(f"The unit in '{column.name}' is unknown. Use s, ms, us, ns, min or h.")
+    # A division keeps 250 ms at exactly 0.25.
+    with np.errstate(over="ignore"):
+        return t * seconds if seconds >= 1 else t / round(1 / seconds)
+
+
+def _times(sheet: Sheet, notes: Notes) -> tuple[np.ndarray, list[int]]:
+    """Return the times, in seconds if they have a unit, and all columns that hold them."""
+
+    def rank(k: int) -> tuple[bool, bool, bool]:
+        # Beside a better name, T is a temperature or a torque.
+        name, unit = sheet.names[k], sheet.columns[k].unit
+        known = unit in _NO_UNIT or seconds_in(unit or "") is not None
+        return k in sheet.table.numeric, known, not re.match(r"T\b", name)
+
+    best = max(map(rank, sheet.positions("time")))
+    axis, *others = axes = [k for k in sheet.positions("time") if rank(k) == best]
+    t = _seconds(sheet, axis)
+    for k in others:
+        if not np.allclose(_seconds(sheet, k), t, 0, _SAME_TIME * np.abs(t).max()):
+            raise InputError(f"'{sheet.names[axis]}' and '{sheet.names[k]}' disagree. Keep one.")
+    if len(back := np.flatnonzero(t[1:] < t[:-1])):
+        raise InputError(
+            f"The time goes back at line {sheet.table.lines[back[0] + 1]}. Sort the rows."
+        )
+    if seconds_in(sheet.columns[axis].unit or "s") not in (None, 1):
+        notes.append(f"Converted '{sheet.names[axis]}' to seconds.")
+    return t, axes
+
+
+def _values(sheet: Sheet, k: int, notes: Notes) -> np.ndarray:
+    """Return an input or an output, with the sign and without the prefix that its name has."""
+    column = sheet.columns[k]
+    if (factor := column.sign * scale_of(column)) != 1:
+        notes.append(f"Multiplied '{column.name}' by {factor:g}.")
+    with np.errstate(over="ignore"):
+        return factor * sheet.table.column(k)
+
+
+def response_from(sheets: list[Sheet], record: dict[str, Any]) -> TimeResponse:
     """Sort the columns into times, inputs, outputs and the rest."""
-    table = only_table(tables)
-    columns: dict[str, np.ndarray] = {}
-    for k, name in enumerate(names):
-        if time := _TIME.fullmatch(name):
-            if (time[1] or "s").lower() not in ("s", "sec", "seconds"):
-                raise InputError(
-                    f"The column '{name}' is not in the system's own unit. Convert it."
-                )
-            name = "t"
-        elif port := _PORT.fullmatch(name):
-            name = f"{port[1].lower()}_{int(port[2] or 1)}"
+    sheet = only(choose(sheets, "time", notes := Notes()))
+    (t, axes), columns = _times(sheet, notes), {}
+    for k in (k for k in sheet.table.numeric if k not in axes):
+        port = sheet.columns[k].port
+        name = f"{port[0]}_{port[1]}" if port else sheet.columns[k].name
         if name in columns:
             raise InputError(f"Two columns stand for '{name}'. Rename one.")
-        columns[name] = table.column(k)
-    t = columns.pop("t")
-    if len(back := np.flatnonzero(np.diff(t) < 0)):
-        raise InputError(f"The time goes back at line {table.lines[back[0] + 1]}. Sort the rows.")
+        columns[name] = _values(sheet, k, notes) if port else sheet.table.column(k)
 
     def ports(letter: str) -> np.ndarray:
         found: list[np.ndarray] = []
@@ -54,4 +88,70 @@ def response_from(tables: list[Table], names: list[str], record: dict[str, Any])
             found.append(columns.pop(name))
         return np.reshape(found, (len(found), len(t))).T
 
-    return TimeResponse(t, ports("u"), ports("y"), extras=columns, metadata=metadata_in(record))
+    metadata = metadata_in(record) or ({"notes": list(notes)} if notes else {})
+    return TimeResponse(t, ports("u"), ports("y"), extras=columns, metadata=metadata)
+
+
+def _with_time(sheet: Sheet, notes: Notes) -> Sheet:
+    """Find the time where no name says it: by its unit, or else as the first column."""
+    table, columns = sheet.table, list(sheet.columns)
+    for line in table.above[-1:] if not columns else ():
+        columns = classify_all(cells_of(line, table))
+        prefixed = re.search(r"(?i)(?<![a-z])([mun\xb5\u03bc]s(ec)?|min|m[va])\b", line.plain)
+        if not columns and (prefixed or re.search(r"(?i)(?<![a-z])u.*\b(t|time)\b", line.plain)):
+            raise InputError(f"Line {line.number} does not have one name for each column.")
+    columns = columns or classify_all([f"column {k + 1}" for k in range(table.width)])
+    free = [k for k in table.numeric if not columns[k].port and not _is_index(sheet, k)]
+    if not free:
+        raise InputError("No column is named as the time. Call it 't'.")
+    axis = next((k for k in free if seconds_in(unit_in(columns[k].name)[1])), free[0])
+    name = columns[axis].name
+    stated = re.search(r"[(\[]([^()\[\]]*)[)\]]\s*$", name)
+    columns[axis] = Column(name, "time", unit_in(name)[1] or (stated[1] if stated else None))
+    notes.append(f"No column is named as the time; took '{name}'.")
+    return replace(sheet, columns=columns)
+
+
+def _is_index(sheet: Sheet, k: int) -> bool:
+    """Whether a column only counts the rows, as a data frame's index does."""
+    name = sheet.columns[k].name if sheet.columns else "?"
+    counts = re.fullmatch(r"(?i)|#|index|idx|n|no\.?|nr\.?|pt|row|sample|step|unnamed: 0", name)
+    return bool(counts) and bool((np.diff(sheet.table.column(k)) == 1).all())
+
+
+def _inputs(sheet: Sheet, found: list[int]) -> list[int]:
+    """Return the columns of the inputs: in the order of their numbers, if they have any."""
+    found = [k for k in found if not _is_index(sheet, k)]
+    ports = {k: port for k in found if (port := sheet.columns[k].port)}
+    if {letter for letter, _ in ports.values()} == {"u", "y"}:
+        found = [k for k in ports if ports[k][0] == "u"]
+    labels = [unit_in(sheet.columns[k].name)[0].lower() for k in found]
+    numbers = [re.search(r"(\d{1,9})\W*$", label) for label in labels]
+    stems = {re.sub(r"[\W\d_]", "", label) for label in labels}
+    if len(stems) == 1 and all(numbers):
+        order = [int(number[1]) for number in numbers if number]
+        return [k for _, k in sorted(zip(order, found, strict=True))]
+    if (
+        any(k in ports and ports[k][1] != place for place, k in enumerate(found, 1))
+        and len(found) > 1
+    ):
+        names = ", ".join(sheet.columns[k].name for k in found)[:200]
+        raise InputError(f"The order of the inputs {names} is unclear. Call them u_1, u_2, ...")
+    return found
+
+
+def read_signal(path: Path, notes: Notes | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times and the inputs, which are the columns t, u_1, ... or as a header says."""
+    notes = Notes() if notes is None else notes
+    sheet = only(choose(read_sheets(path)[0], "time", notes))
+    if not sheet.positions("time"):
+        sheet = _with_time(sheet, notes)
+    t, axes = _times(sheet, notes)
+    # An input's column counts even if no cell of it is a number, so that it is refused by name.
+    named = [k for k, column in enumerate(sheet.columns) if column.port]
+    found = sorted({*sheet.table.numeric, *named} - {*axes})
+    if not (inputs := _inputs(sheet, found)):
+        raise InputError("There is no column of inputs beside the time.")
+    if left := [repr(sheet.names[k]) for k in found if k not in inputs]:
+        notes.append(f"Left out as no inputs: {', '.join(left)}.")
+    return t, np.column_stack([_values(sheet, k, notes) for k in inputs])

@@ -15,6 +15,7 @@ import oseen_bench
 import reduction
 from flows import misfit, rectangle
 from reduction import DescriptorSystem, InputError, ReductionWarning
+from reduction.io.time_tables import read_signal
 from support import ENVIRONMENT, ROOT, command_line, refused, run, run_json
 
 RELEASED = ROOT / "tests" / "released" / "1"
@@ -78,7 +79,7 @@ def test_a_killed_run_goes_on_with_other_ranks(flow):
     assert not os.path.exists("x.h5")
 
     assert "Going on from a checkpoint" in run("oseen-bench", *arguments, ranks=2).stderr
-    u = reduction.io.measurements.read_signal(flow / "u.csv")
+    u = read_signal(flow / "u.csv")
     oseen_bench.simulate(
         "case.toml", u=u, controller="k.mat", snapshots="z.h5", every=0.25, out="z.csv"
     )

@@ -1,41 +1,67 @@
 """The cells of a line of text, and the numbers in them."""
 
+import cmath
 import contextlib
 import csv
+import math
 import re
 from collections import Counter
-
-import numpy as np
 
 from reduction.errors import InputError
 
 # No number has more characters, and matching longer cells would take long.
 _LONGEST = 120
-_DIGITS = r"(?:\d(?:[\d.,' ]*\d)?\.?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
+_DIGITS = r"(?:\d++(?:[.,' ]\d++)*\.?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
 _REAL = re.compile(rf"[+-]?{_DIGITS}")
-COMPLEX = re.compile(
+_LITERAL = re.compile(
     rf"\(?([+-]?{_DIGITS}(?=\s*[+-]))?\s*([+-]?\s*-?(?:{_DIGITS})?)\s*\*?(?:im|[ijIJ])\)?"
 )
+# SPICE puts both parts in one cell. Code pages differ in the sign for degrees.
+_SCIENTIFIC = r"[+-]?\d\.\d+[eE][+-]?\d+"
+_PAIR = re.compile(rf"\(?({_SCIENTIFIC})((?i:dB))?,({_SCIENTIFIC})([^\x00-\x7f]{{1,2}}|\?)?\)?")
+
+
+def is_pair(cell: str) -> bool:
+    """Whether a cell holds a complex number as SPICE writes it."""
+    return bool(_PAIR.fullmatch(cell))
+
+
+def is_complex(cell: str) -> bool:
+    """Whether a cell holds a complex number."""
+    if len(cell) > _LONGEST:
+        return False
+    return bool(_LITERAL.fullmatch(cell) and re.search(r"\d", cell)) or is_pair(cell)
 
 
 def is_number(cell: str) -> bool:
-    return bool(_REAL.fullmatch(cell) or (COMPLEX.fullmatch(cell) and re.search(r"\d", cell)))
+    """Whether a cell holds a number, with either decimal mark."""
+    return len(cell) <= _LONGEST and (bool(_REAL.fullmatch(cell)) or is_complex(cell))
 
 
 def _real(text: str, decimal: str) -> float:
     whole, mark, rest = text.replace("D", "e").replace("d", "e").partition(decimal)
     if re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*", whole):
         whole = re.sub(r"[.,' ]", "", whole)
-    if "." in whole or not np.isfinite(value := float(whole + "." * len(mark) + rest)):
+    if "." in whole or not math.isfinite(value := float(whole + "." * len(mark) + rest)):
         raise ValueError(text)
     return value
 
 
+def _pair(first: str, decibels: str | None, second: str, degrees: str | None) -> complex:
+    if decibels is None and degrees is None:
+        return complex(_real(first, "."), _real(second, "."))
+    size = 10 ** (_real(first, ".") / 20) if decibels else _real(first, ".")
+    return cmath.rect(size, math.radians(_real(second, ".")))
+
+
 def parse(cell: str, decimal: str, allow_complex: bool) -> complex:
+    """Return the number in a cell, or raise `ValueError` or `OverflowError`."""
     if _REAL.fullmatch(cell):
         return _real(cell, decimal)
-    if not (allow_complex and is_number(cell) and (match := COMPLEX.fullmatch(cell))):
+    if not (allow_complex and is_complex(cell)):
         raise ValueError(cell)
+    if not (match := _LITERAL.fullmatch(cell)):
+        return _pair(*next(_PAIR.finditer(cell)).groups())
     imaginary = match[2].replace(" ", "").replace("+-", "-")
     imaginary += "1" * (imaginary in ("", "+", "-"))
     return complex(_real(match[1] or "0", decimal), _real(imaginary, decimal))
@@ -56,19 +82,19 @@ def split(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def decimal_mark(rows: list[list[str]], delimiter: str) -> str:
-    """Decide by the cells whose mark cannot be a thousands separator."""
+def decimal_mark(rows: list[list[str]], semicolons: bool) -> str:
+    """Decide by the cells whose mark cannot be a thousands separator, or else by `semicolons`."""
     votes: Counter[str] = Counter()
     unsure = None
     for cell in (cell for row in rows[:: max(1, len(rows) // 2000)] for cell in row):
-        marks = re.findall(r"[.,]", cell) if is_number(cell) else []
+        marks = re.findall(r"[.,]", cell) if is_number(cell) and not is_pair(cell) else []
         if re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*", cell):
             unsure = cell if "," in cell else unsure
         elif marks:
             votes[marks[-1]] += 1
-    if unsure and not votes and delimiter != ";":
+    if unsure and not votes and not semicolons:
         raise InputError(
-            f"'{unsure}' could have a decimal comma or a thousands separator. Save the table "
+            f"'{unsure[:40]}' could have a decimal comma or a thousands separator. Save the table "
             "with decimal points and no grouping."
         )
     return votes.most_common(1)[0][0] if votes else "," if unsure else "."

@@ -35,6 +35,7 @@ def test_a_table_comes_back_whole(tmp_path_factory, inputs, outputs, body):
     "text",
     [
         "Run 7\nY2;Time (s);y1;U;Notes\n4,5;0,5;3;2;\n8;1;6;4;\n",
+        "t,u,y_1,-y_2\nms,V,mV,V\n500,2,3000,-4.5\n1000,4,6000,-8\n",
         "# t u y_1 y_2\n0.5 2 3 4.5\n1 4 6 8\n",
         '"time"\t"u_1"\t"y_1"\t"y_2"\n0.5\t2\t3\t4.5\n1\t4\t6\t8\n',
     ],
@@ -52,8 +53,7 @@ def test_columns_are_found_by_their_names(tmp_path, text):
     ("text", "cause"),
     [
         ("0,1,2\n1,2,3\n", "no header"),
-        ("t,y\nms,V\n0,1\n1,2\n", "no header"),
-        ("t (ms),y\n0,1\n1,2\n", "unit"),
+        ("t (weeks),y\n0,1\n1,2\n", "unit"),
         ("t,y,y_1\n0,1,2\n1,2,3\n", "Two columns"),
         ("t,y\n0,1\n2,2\n1,3\n", "line 4"),
     ],

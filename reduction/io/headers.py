@@ -1,0 +1,236 @@
+"""The header of each block of a table, and what the text around its rows may be."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from reduction.errors import InputError
+from reduction.io.columns import PARTS, Column, classify, classify_all
+from reduction.io.formats.cells import is_complex, is_number, is_pair, split
+from reduction.io.formats.table import FAILED, Line, Table, read_tables
+from reduction.io.notes import Notes
+from reduction.io.units import is_unit
+
+# A number that is a word of its own, as in "about 10 Hz", and unlike those in "S21" or "1/s".
+STANDING_NUMBER = re.compile(r"(?<![\w^*/(\[-])\d[\d.,]*+(?![\w/*^])")
+_AXES = ("frequency", "time")
+# A header is among so many lines above its rows.
+_REACH = 8
+_WORDS_A_NAME = 20
+_RULE = re.compile(r"[-=_+|:\s]{3,}")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A block of rows with the names of its columns.
+
+    Attributes
+    ----------
+    columns : list of Column
+        One for each cell of a row; empty if no header was understood.
+    stray : list of Line
+        The text that stands where rows could: below the header, or last if there is none.
+    """
+
+    table: Table
+    columns: list[Column]
+    stray: list[Line]
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the columns, as they are written."""
+        return [column.name for column in self.columns]
+
+    def positions(self, *kinds: str) -> list[int]:
+        """Return the columns of these kinds."""
+        return [k for k, column in enumerate(self.columns) if column.kind in kinds]
+
+    @property
+    def span(self) -> str:
+        """The lines of the rows, for a message."""
+        first, last = self.table.lines[0], self.table.lines[-1]
+        return f"line {first}" if first == last else f"lines {first} to {last}"
+
+
+def _words(line: str, starts_name: Callable[[str], Any], most: int) -> list[str]:
+    """Split at spaces, but keep with each name the words that follow it."""
+    names: list[list[str]] = []
+    for word in line.split()[: _WORDS_A_NAME * most + 1]:
+        open_end = names and (names[-1] == ["-"] or re.search(r"/$|^in$", names[-1][-1]))
+        if not names or (not open_end and not re.match(r"[(\[/]|in$", word) and starts_name(word)):
+            names.append([])
+        names[-1].append(word)
+    return [" ".join(words) for words in names]
+
+
+def _splittings(text: str, table: Table) -> Iterator[list[str]]:
+    text = re.sub(r"(?i)^\s*+columns?\s*[:=]\s*", "", text)
+    if table.width == 1:
+        yield [" ".join(split(text, table.delimiter))]
+    for delimiter in dict.fromkeys((table.delimiter, "\t", ";", ",")):
+        cells = split(text, delimiter)
+        # Names at the end may be empty, and so may the columns below names.
+        yield cells + [""] * (min(text.count(delimiter) + 1, table.width) - len(cells)) * (
+            delimiter != " "
+        )
+        if delimiter == table.delimiter != " " and len(cells) > table.width:
+            extra = classify(cells[table.width])
+            if extra.kind in ("re", "im", "phase") and classify(cells[0]).kind == "frequency":
+                raise InputError(
+                    f"The column '{extra.name}' is empty. Fill it, or remove its name."
+                )
+            yield cells[: table.width]
+    text = text.strip(' \t,;"')
+    yield re.split(r"\s{2,}|\t", text)
+    yield _words(text, lambda word: True, table.width)
+    yield _words(text, lambda word: classify(word).kind and not is_unit(word), table.width)
+
+
+def cells_of(line: Line, table: Table) -> list[str]:
+    """Split a line into as many names as the table has columns; empty if that fails."""
+    for text in dict.fromkeys((line.plain, line.text)):
+        for cells in _splittings(text, table):
+            if len(cells) == table.width:
+                return cells
+    return []
+
+
+def _with_units(names: list[str], line: Line, table: Table) -> list[str]:
+    """Join names to the row of units below them; empty if the line is no such row."""
+    axes = [k for k, name in enumerate(names) if classify(name).kind in _AXES]
+    for text in dict.fromkeys((line.text, line.plain)):
+        units = cells_of(line._replace(text=text, plain=text), table)
+        if not (axes and any(map(is_unit, units))) or re.match(FAILED, units[axes[0]]):
+            continue
+        if all(is_unit(units[k]) or not re.search(r"\w", units[k]) for k in axes):
+            return [
+                f"{name} ({unit.strip('()[]')})" if re.search(r"[\w%\xb0]", unit) else name
+                for name, unit in zip(names, units, strict=True)
+            ]
+    return []
+
+
+def _header(table: Table) -> tuple[list[Column], int]:
+    """Return the columns of the line that names most of them, and where the header ends."""
+    best: tuple[tuple[bool, int, bool], list[Column], int] = ((False, 0, True), [], 0)
+    end = 0
+    for k in range(max(0, len(table.above) - _REACH), len(table.above)):
+        line = table.above[k]
+        if k < end or not (names := cells_of(line, table)):
+            continue
+        joined = _with_units(names, table.above[k + 1], table) if k + 1 < len(table.above) else []
+        columns, end = classify_all(joined or names), k + 1 + bool(joined)
+        axes = [column for column in columns if column.kind in _AXES]
+        known = sum(bool(column.kind or column.port) for column in columns)
+        is_remark = bool(axes) and all(STANDING_NUMBER.search(column.name) for column in axes)
+        score = bool(axes), known, not line.is_comment
+        if known and score >= best[0] and not is_remark:
+            best = score, columns, end
+    return best[1:]
+
+
+def _by_content(columns: list[Column], table: Table) -> list[Column]:
+    """Let the cells say which columns are complex. SPICE's own form of them implies hertz."""
+    spice = any(is_pair(cell) for cell in table.rows[0])
+    found = []
+    for k, column in enumerate(columns):
+        if column.kind != "frequency" and any(map(is_complex, table.cells(k))):
+            column = replace(
+                column, kind="complex", unit=None, scale=None if spice else column.scale
+            )
+        elif spice and column.name.lower() == "freq.":
+            column = replace(column, unit="hz")
+        found.append(column)
+    return found
+
+
+def read_sheets(path: Path, *, single: bool = False) -> tuple[list[Sheet], dict[str, Any]]:
+    """Return the blocks of a text file, and this project's record if it has one."""
+    tables, record = read_tables(path, single=single)
+    sheets: list[Sheet] = []
+    for table in tables:
+        columns, end = _header(table)
+        columns, stray = _by_content(columns, table), table.above[end:]
+        named = any(column.kind in _AXES for column in columns)
+        if not named and sheets and sheets[-1].table.width == table.width and sheets[-1].columns:
+            columns, stray = sheets[-1].columns, table.above
+        elif not columns:
+            stray = stray if sheets else [line for line in stray if not line.is_comment][-1:]
+        sheets.append(Sheet(table, columns, stray))
+    return sheets, record
+
+
+def choose(sheets: list[Sheet], axis: str, notes: Notes) -> list[Sheet]:
+    """Return the blocks that hold what is wanted, after accounting for all other lines.
+
+    Those are the blocks whose header names the `axis`, and any others of the same width.
+    """
+    if not sheets:
+        raise InputError("Found no rows of numbers, or too few columns.")
+    named = [sheet for sheet in sheets if sheet.positions(axis)]
+    named = [sheet for sheet in named if sheet.positions(*PARTS) and axis == "frequency"] or named
+    widths = {s.table.width for s in named or [max(sheets, key=lambda s: len(s.table.rows))]}
+    wanted = {id(sheet) for sheet in named}
+    chosen, last = [], None
+    for sheet in sheets:
+        alike = sheet.table.width in widths and not (named and sheet.positions(*_AXES))
+        if last is not None:
+            _check_stray(sheet.table.above[:1], last, Notes(), errors_only=True)
+        if id(sheet) in wanted or alike:
+            _check_stray(sheet.stray + sheet.table.among + sheet.table.below, sheet, notes)
+            chosen.append(last := sheet)
+            continue
+        # Rows without a header of their own may be the rest of those above.
+        doubtful = not sheet.columns and (last is not None or not named)
+        (notes.assume if doubtful else notes.append)(f"Left out {sheet.span}: another table.")
+        last = None
+    return chosen
+
+
+def only(sheets: list[Sheet]) -> Sheet:
+    """Return the one block of a file that may have no more."""
+    if len(sheets) > 1:
+        line = sheets[1].table.above[-1]
+        raise InputError(
+            f"Line {line.number}: {line.plain.strip()[:40]!r} interrupts the numbers. Correct or "
+            "remove it."
+        )
+    return sheets[0]
+
+
+def _check_stray(lines: list[Line], sheet: Sheet, notes: Notes, errors_only: bool = False) -> None:
+    """Refuse text that is a bad row, and note any other that stands where rows could."""
+    table, left = sheet.table, []
+    for line in lines:
+        cells = [cell for cell in split(line.plain, table.delimiter) if cell]
+        if line.is_comment:
+            if len(cells) >= len(table.numeric) and all(map(is_number, cells)):
+                notes.append(f"Line {line.number} is a row in a comment, and is left out.")
+            continue
+        if not cells or _RULE.fullmatch(line.plain):
+            continue
+        above, digits = line.number < table.lines[0], bool(re.search(r"\d", line.plain))
+        title = above and not sheet.columns and not errors_only
+        full = len(cells) >= len(table.numeric)
+        failed = re.match(FAILED, cells[0]) and (full or len(cells) == 1 == len(cells[0].split()))
+        garbled = re.match(r"[-+.]?\d", cells[0]) and not (title and not full)
+        lone = table.width == 1 and not title and (above or digits) and not errors_only
+        if failed or garbled or lone:
+            raise InputError(
+                f"Line {line.number}: {cells[0][:40]!r} is not a finite number. Correct or remove "
+                "the line."
+            )
+        if errors_only:
+            continue
+        if above and not title and all(is_unit(cell) for cell in cells):
+            raise InputError(
+                f"Line {line.number} has units, but not one for each column. Add them."
+            )
+        if digits or (full and not title):
+            notes.assume(f"Line {line.number} is no row, and is left out: {line.plain[:60]!r}.")
+        else:
+            left.append(str(line.number))
+    if left:
+        notes.append(f"Left out the text at line(s) {', '.join(left[:9])}.")

@@ -1,0 +1,141 @@
+"""Lists of frequencies and input signals are read as their headers say."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import reduction
+from damage import refusals
+from reduction import InputError, ReductionWarning
+from reduction.io.measurements import read_frequencies
+from reduction.io.time_tables import read_signal
+from support import refused, run_json
+
+FILES = Path(__file__).with_name("files")
+pytestmark = pytest.mark.usefixtures("in_folder")
+
+
+def written(text):
+    Path("table.csv").write_text(text, encoding="utf-8")
+    return Path("table.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Frequency (Hz),\n1500,\n20,\n",
+        "Sweep 7\nf [kHz]\n1,5\n\n0,02\n",
+        "f, kHz\n1,5\n0,02\n",
+        "Frequency\nkHz\n1.5\n0.02\n",
+        "# in kHz\n1.5\n0.02\n",
+        "FREQUENCY (RPM);;\n90000;;\n1200;;\n",
+        ",f_hz\n0,1500\n1,20\n",
+        "re\tfreq/MHz\tim\n1\t1.5e-3\t2\n3\t2e-5\t4\n",
+        "\t9424.77796076938\n\t125.663706143592\n",
+    ],
+)
+def test_frequencies(text):
+    assert read_frequencies(written(text), None) == pytest.approx([3000 * np.pi, 40 * np.pi])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("f (Hz)\nabout 10 Hz\n20\n30\n", "Line 2"),
+        ("f (Hz)\nn/a\n20\n30\n", "Line 2"),
+        ("f (Hz)\nten\n20\n30\n", "Line 2"),
+        ("1O\n20\n30\n", "Line 1"),
+        ("f (Hz)\n10\ntwenty\n30\n", "Line 3"),
+        ("f (Hz)\n10\n20\n~30\n", "Line 4"),
+        ("Up to 10 kHz\n10\n20\n", "--unit"),
+        ("f (1/s)\n10\n20\n", "--unit"),
+        ("Period (ms)\n10\n20\n", "--unit"),
+        ("log10(f/Hz)\n1\n2\n", "--unit"),
+        ("frequency (mhz)\n1\n2\n", "--unit"),
+        ("f (Hz)\n1,000\n2,500\n", "thousands"),
+        ("1;2\n3;4\n", "several cells"),
+    ],
+)
+def test_doubtful_frequencies_are_refused(text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_frequencies(written(text), None)
+
+
+def test_a_first_line_that_may_be_a_row_gets_a_warning():
+    with pytest.warns(ReductionWarning, match="Line 1"):
+        assert read_frequencies(written("about 10\n20\n30\n"), None).tolist() == [20, 30]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,1,3\n0.25,2,4\n",
+        "a,b,c\n0,1,3\n0.25,2,4\n",
+        "u_2,time [ms],u_1\n3,0,1\n4,250,2\n",
+        "Run 2\nZeit in \xb5s;Input 2 (kV);-Input 1\n0;0,003;-1\n250000;0,004;-2\n",
+        "# t (ms) u1 (mV) u2\n0 1000 3\n250 2000 4\n",
+        "T_MS,U_1,U_2\n0,1,3\n250,2,4\n",
+        "t,lift,drag\nmin,N,mN\n0,1,3000\n0.00416666666666667,2,4000\n",
+        ",t,u_1,u_2\n0,0,1,3\n1,0.25,2,4\n",
+        "t,u_1,u_2,y_1,drag_front\n0,1,3,7,7\n0.25,2,4,7,7\n",
+        "t,t (ms),u,T,note\n0,0,1,3,start\n0.25,250,2,4,\n",
+        "force,x (ms),torque\n1,0,3\n2,250,4\n",
+    ],
+)
+def test_signals(text):
+    t, u = read_signal(written(text))
+    assert np.column_stack([t, u]) == pytest.approx(np.array([[0, 1, 3], [0.25, 2, 4]]))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("n/a,0\n1,2\n2,3\n", "Line 1"),
+        ("t,u\nn/a,n/a\n1,2\n2,3\n", "Line 2"),
+        ("t,u\n0,0\n1,2\nend,3\n", "Line 4"),
+        ("t,u\n0,0\nfailed\n2,3\n", "Line 3"),
+        ("t,u_1,u_2\n0,0,x\n1,2,y\n", "Line 2"),
+        ("t (weeks),u\n0,0\n1,2\n", "unit"),
+        ("t u\nms\n0 0\n1 2\n", "Line 2 has units"),
+        ("t (ms) u v\n0 0\n1 2\n", "one name for each"),
+        ("t,time (ms),u\n0,0,0\n1,2,3\n", "disagree"),
+        ("t,u_2,lift\n0,0,0\n1,2,3\n", "order of the inputs"),
+    ],
+)
+def test_doubtful_signals_are_refused(text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_signal(written(text))
+
+
+def test_the_commands_follow_the_header():
+    reduction.DescriptorSystem(A=[[-1.0]], B=[[1.0]], C=[[1.0]]).save("s.mat")
+    simulate, sample = (
+        f"reduction {name} s.mat --out y.csv".split() for name in ("simulate", "sample")
+    )
+    result = run_json(*simulate, "--input", FILES / "input_ms.csv")
+    assert (result["end"], result["notes"]) == (2, ["Converted 't (ms)' to seconds."])
+    run_json(*sample, "--frequencies", FILES / "freqs_trailing_comma.csv")
+    assert reduction.load_data("y.csv").omega == pytest.approx(np.pi * np.array([20, 40, 60]))
+    assert "Line 2" in refused(*sample, "--frequencies", FILES / "freqs_first_row.csv")
+    t, u = read_signal(FILES / "input_u_first.csv")
+    assert u.ravel() == pytest.approx(t**2)
+    with pytest.raises(InputError, match="Line 2"):
+        read_signal(FILES / "input_first_row.csv")
+
+
+def test_the_frequencies_of_a_touchstone_file():
+    assert read_frequencies(FILES / "info.ts", None) == pytest.approx([2 * np.pi, 4 * np.pi])
+
+
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [
+        ("input_ms.csv", read_signal),
+        ("input_u_first.csv", reduction.load_response),
+        ("freqs_trailing_comma.csv", lambda path: read_frequencies(path, None)),
+    ],
+)
+def test_changed_bytes_give_a_result_or_one_message(name, read):
+    assert refusals(Path(shutil.copy(FILES / name, name)), read, 200) > 20
