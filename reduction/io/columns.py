@@ -13,7 +13,7 @@ HOW_TO_NAME = (
 )
 _LONGEST_NAME = 200
 _QUANTITY = r"[zyhgs]?"
-_LOSS = r"\b(loss|attenuation|atten|att|isolation|rejection|dampfung|il|rl)\b"
+_LOSS = r"\b(loss|attenuation|atten|att|isolation|rejection|dampfung)\b|^[ir]l\W+(?=db)"
 _PATTERNS = {
     "frequency": r"^(f|w|\u03c9|[kmgt]?hz|rad/s)\b|\b(f?fre[qk]\w*|omega|frecuencia)",
     "phase": rf"\b({_QUANTITY}(phase|phz|ph)|arg|ang|angle|phi|theta|\u03c6|\u03b8|phasen\w+)\b"
@@ -34,11 +34,16 @@ _TIME = re.compile(
     r"(?![a-z\d])(?P<mark>\s*[(\[/,]|[\s_]+in[\s_])?(?P<unit>.*)"
 )
 _PORT = re.compile(r"(?i)([uy])[_ ]?(\d{0,9})\s*(?:[(\[].*)?")
+# What a sign within a name can belong to. Before other words, it is a hyphen or a label's.
+_SIGNED = (
+    r"(?=[(|\xb0\u03c6\u03b8]"
+    r"|(?i:im|re(al)?(?![a-y])|ph|arg|ang|deg|rad|db|mag|gain|z|[yhgsu](?![a-z])))"
+)
 _MINUS = re.compile(
-    r"(?:^|(?<=[:=(\[|]))[\s\"']*-\s*(?=[^\W\d]|[(|\xb0]|1\s*[*x])"
-    r"|(?<=[\s_,])-(?=[^\W\d]|[(|])"
+    r"^[\s\"']*-\s*(?=[^\W\d]|[(|\xb0]|1\s*[*x])"
+    rf"|(?<=[:=(\[|])\s*-\s*{_SIGNED}|(?<=[\s_,])-{_SIGNED}"
     r"|[*x\xd7]\s*\(?-1\b"
-    r"|(?<![A-Za-z])(?i:minus|negative|negated|neg)(?![a-z])|^(?i:minus|neg)(?=[a-z])"
+    rf"|(?<![A-Za-z])(?i:minus|negative|negated|neg)(?:[\s._-]*{_SIGNED}|(?=\W*$))"
 )
 # Words that say which part of a quantity a column holds, and not which quantity.
 _FILLER = re.compile(
@@ -151,6 +156,8 @@ def classify(name: str, cased: bool = True) -> Column:
             "db" if re.search(r"\bdb|decibel|\b20 ?\*? ?log", f"{words} {name.lower()}") else None
         )
         kind = None if "log" in words and not unit else kind
+    if kind == "phase" and not re.search("(?i)deg|rad", stated):
+        stated = ""
     if unit == "db":
         referred = re.search(r"(?i)\bdb ?([^\s)\]]{2,})", name)
         _, stated, scale = unit_in(f"({referred[1]})" if referred else "", cased)

@@ -11,10 +11,10 @@ from reduction.io.columns import PARTS, Column, classify, classify_all
 from reduction.io.formats.cells import is_complex, is_number, is_pair, split
 from reduction.io.formats.table import FAILED, Line, Table, read_tables
 from reduction.io.notes import Notes
-from reduction.io.units import is_unit
+from reduction.io.units import is_unit, unit_in
 
-# A number that is a word of its own, as in "about 10 Hz", and unlike those in "S21" or "1/s".
-STANDING_NUMBER = re.compile(r"(?<![\w^*/(\[-])\d[\d.,]*+(?![\w/*^])")
+# A value, as in "about 10 Hz", marks a remark or a bad row. "S21" and "Frequency 1 (Hz)" have none.
+_VALUE = re.compile(r"(?i)(?<![\w^*/(\[-])\d[\d.,]*+\s*+([a-z]?hz|m?s\b|$)")
 _AXES = ("frequency", "time")
 # A header is among so many lines above its rows.
 _REACH = 8
@@ -97,6 +97,15 @@ def cells_of(line: Line, table: Table) -> list[str]:
     return []
 
 
+def _joined(name: str, cell: str) -> str:
+    unit = cell.strip("()[] ")
+    if not re.search(r"[\w%\xb0]", unit) or re.search(rf"[\W_]{re.escape(unit)}\W*$", name):
+        return name
+    if unit_in(name)[1] or re.search(r"(?i)[\W_][a-z]?hz", name):
+        raise InputError(f"'{name[:40]}' has the unit '{unit[:40]}' below it. Keep one of the two.")
+    return f"{name} ({unit})"
+
+
 def _with_units(names: list[str], line: Line, table: Table) -> list[str]:
     """Join names to the row of units below them; empty if the line is no such row."""
     axes = [k for k, name in enumerate(names) if classify(name).kind in _AXES]
@@ -105,10 +114,7 @@ def _with_units(names: list[str], line: Line, table: Table) -> list[str]:
         if not (axes and any(map(is_unit, units))) or re.match(FAILED, units[axes[0]]):
             continue
         if all(is_unit(units[k]) or not re.search(r"\w", units[k]) for k in axes):
-            return [
-                f"{name} ({unit.strip('()[]')})" if re.search(r"[\w%\xb0]", unit) else name
-                for name, unit in zip(names, units, strict=True)
-            ]
+            return [_joined(*pair) for pair in zip(names, units, strict=True)]
     return []
 
 
@@ -124,7 +130,7 @@ def _header(table: Table) -> tuple[list[Column], int]:
         columns, end = classify_all(joined or names), k + 1 + bool(joined)
         axes = [column for column in columns if column.kind in _AXES]
         known = sum(bool(column.kind or column.port) for column in columns)
-        is_remark = bool(axes) and all(STANDING_NUMBER.search(column.name) for column in axes)
+        is_remark = bool(axes) and all(_VALUE.search(column.name) for column in axes)
         score = bool(axes), known, not line.is_comment
         if known and score >= best[0] and not is_remark:
             best = score, columns, end
@@ -167,8 +173,6 @@ def choose(sheets: list[Sheet], axis: str, notes: Notes) -> list[Sheet]:
 
     Those are the blocks whose header names the `axis`, and any others of the same width.
     """
-    if not sheets:
-        raise InputError("Found no rows of numbers, or too few columns.")
     named = [sheet for sheet in sheets if sheet.positions(axis)]
     named = [sheet for sheet in named if sheet.positions(*PARTS) and axis == "frequency"] or named
     widths = {s.table.width for s in named or [max(sheets, key=lambda s: len(s.table.rows))]}

@@ -15,7 +15,7 @@ from reduction.io.columns import HOW_TO_NAME, PARTS, Column, classify, name_s
 from reduction.io.formats import touchstone
 from reduction.io.formats.cells import is_complex
 from reduction.io.formats.table import metadata_in
-from reduction.io.headers import STANDING_NUMBER, Sheet, cells_of, choose, only, read_sheets
+from reduction.io.headers import Sheet, cells_of, choose, only, read_sheets
 from reduction.io.networks import read_network
 from reduction.io.notes import Notes
 from reduction.io.parts import Reading, check_phase
@@ -198,13 +198,8 @@ def _axis_of_list(sheet: Sheet, unit: str | None) -> Column:
             break
         text = line.plain.strip()[:80]
         stated = units.frequency_unit(text)
-        if STANDING_NUMBER.search(text) and stated:
-            raise InputError(
-                f"Line {line.number}: {text!r} may be a bad row, or give the unit. "
-                "Correct it, or give --unit."
-            )
         if not stated and (re.search(r"(?i)hz|\b(log|ln)", text) or _names_a_unit(text)):
-            raise InputError(f"The unit in {text!r} is unclear. Give --unit, or convert the list.")
+            raise InputError(f"Line {line.number}: the unit in {text!r} is unclear. Give --unit.")
         axis = replace(axis, unit=stated)
     return axis if axis.unit or unit else replace(axis, unit="rad/s")
 
@@ -228,10 +223,11 @@ def read_frequencies(path: Path, unit: str | None, notes: Notes | None = None) -
         sheet = only(choose(sheets, "frequency", notes))
     else:
         sheet = only(choose(read_sheets(path, single=True)[0], "frequency", notes))
-        if sheet.table.width != 1:
+        if sheet.table.width == 1:
+            sheet = replace(sheet, columns=[_axis_of_list(sheet, unit)])
+        elif not sheet.positions("frequency"):
             raise InputError(
                 f"Line {sheet.table.lines[0]} has several cells. Give one frequency a line, or a "
                 "header that names the frequency."
             )
-        sheet = replace(sheet, columns=[_axis_of_list(sheet, unit)])
     return _frequencies(sheet, unit, notes)

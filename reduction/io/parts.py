@@ -66,8 +66,8 @@ def scale_of(column: Column) -> float:
     """Return the factor for the prefixes of a column's unit."""
     if np.isnan(scale := column.scale or 1.0):
         raise InputError(
-            f"With all letters in one case, '{column.name}' could be milli or mega. Write the "
-            "prefix out, as in 'milliohm' or 'megaohm'."
+            f"The M or m in '{column.name}' could be milli or mega. Write the prefix out, as in "
+            "'milliohm' or 'megaohm'."
         )
     return scale
 
@@ -113,10 +113,12 @@ def _number(form: Sequence[_Part]) -> np.ndarray:
     ) and " - " in second.column.name:
         raise InputError(f"The dash in '{second.column.name}' could be a minus. {HOW_TO_NAME}")
     if first.column.kind == "re":
-        if (first.column.scale is None) != (second.column.scale is None):
-            # Whoever gives one part a unit means it for both.
-            scale = first.column.scale or second.column.scale
-            first, second = (replace(p, column=replace(p.column, scale=scale)) for p in form)
+        scales = {first.column.scale, second.column.scale}
+        if None in scales and scales - {None, 1}:
+            raise InputError(
+                f"Only one of '{first.column.name}' and '{second.column.name}' has a known unit. "
+                "Give both theirs."
+            )
         return first.value() + 1j * second.value()
     _check_polar(first, second)
     return first.value() * np.exp(1j * second.value())

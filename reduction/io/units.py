@@ -26,7 +26,10 @@ _BASES = "ohms?|volts?|amps?|siemens|mho|pa|bar|rad|deg|s|sec|seconds?|v|vpp|vrm
 # Units whose milli and mega are both in use, so that only the letter's case tells them apart.
 _EITHER = ("ohm", "ohms", "pa", "n", "w")
 _FACTOR = re.compile(rf"(?i)({'|'.join(_SPELLED)}|[cpnumkg]??) ?({_BASES})(?:\^?(-?\d))?")
-_MULTIPLIER = re.compile(r"[x*]? ?(?:10\^|1e)([+-]?\d{1,2})(?!\d) ?", re.IGNORECASE)
+_PLAINLY_A_UNIT = re.compile(
+    r"[pnumk][A-Z]\b|%|[a-zA-Z]?\u03a9|(?i:[a-z]*ohms?|[mu]?(rad|deg)|[muk](v|vpp|vrms|pa))\b"
+)
+_MULTIPLIER = re.compile(r"[x*\xd7]? ?(?:10\^|1e)([+-]?\d{1,2})(?!\d) ?", re.IGNORECASE)
 
 
 def _folded(name: str) -> str:
@@ -58,15 +61,28 @@ def _scale(unit: str, cased: bool) -> float | None:
             if factor in ("", "1"):
                 continue
             if not (match := _FACTOR.fullmatch(factor)):
-                return None
+                # Words after a unit qualify it, as in 'mV rms' or 'kOhm/sq'.
+                return total if total != 1 else None
             letter, base = _SPELLED.get(match[1].lower(), match[1]), match[2].lower()
             size = _PREFIXES.get(letter.lower(), 1e6 if letter == "M" else 1e-3)
-            if match[1] in ("m", "M") and not cased:
+            if match[1] in ("m", "M") and (not cased or factor.startswith("M ")):
                 size = np.nan if base in _EITHER else 1e-3
-            # A kilogram is the unit itself.
-            size = 1.0 if base == "g" and letter == "k" else size
+            elif match[1] == "M" and base not in _EITHER:
+                size = np.nan
+            # A kilogram is the unit itself, and Grad is German for degrees.
+            size = 1.0 if (letter + base).lower() in ("kg", "grad") else size
             total *= size ** (int(match[3] or 1) * (-1 if position else 1))
     return total
+
+
+def _stands_as_unit(before: str, unit: str) -> bool:
+    """Whether text is placed as units are. Else it is a label: Re(S), Z_ph, 'at 5 mA'."""
+    before = re.sub(r"(?i)(?<![a-z])(u|y|in|input|ch|channel)[ _]?\d+", "u", before)
+    if unit.isdigit() or re.search(r"(?<![A-Za-z\d])\d+[ _]$", before):
+        return False
+    argument = len(unit) == 1 or re.search(r"(?i)\b(re|im|real|imag|abs|arg|db|v|i)\($", before)
+    placed = re.search(r"(?i)(\s\(|[\[{/]|\bin )$", before) or (before[-1] == "(" and not argument)
+    return bool(placed or _PLAINLY_A_UNIT.match(unit))
 
 
 def unit_in(name: str, cased: bool = True) -> tuple[str, str, float]:
@@ -76,17 +92,13 @@ def unit_in(name: str, cased: bool = True) -> tuple[str, str, float]:
     in one case, and the factor is NaN if that hides whether it is milli or mega.
     """
     text = _folded(name).strip()
-    # Whether this follows '(' or '[', 'in', a slash, or a separator.
-    starts = [m.end() for m in re.finditer(r"(?i)[(\[{/,_:]|\bin |\s", text)]
-    for start in starts:
-        unit = text[start:].strip()
-        unit = unit[:-1] if text[start - 1] in "([{" and unit[-1:] in ")]}" else unit
-        # A lone letter names a quantity, as in Re(S) or 'Input A', unless it stands as units do.
-        lone = len(unit) == 1 and unit.isascii() and unit != "%"
-        if lone and not re.search(r"(?i)(\s[(\[{]|[\[{/]|\bin )$", text[:start]):
-            continue
-        if not unit.isdigit() and (scale := _scale(unit, cased)) is not None:
-            return re.sub(r"(?i)(\bin |[(\[{/,_:\s])$", "", text[:start]), unit, scale
+    for opening in re.finditer(r"(?i)[(\[{/,_:]|\bin |\s", text):
+        before, unit = text[: opening.end()], text[opening.end() :].strip()
+        if closing := {"(": ")", "[": "]", "{": "}"}.get(opening[0]):
+            unit = unit.removesuffix(closing)
+        scale = _scale(unit, cased) if _stands_as_unit(before, unit) else None
+        if scale is not None:
+            return text[: opening.start()], unit, scale
     return text, "", 1.0
 
 
@@ -100,7 +112,7 @@ def is_unit(cell: str) -> bool:
 def seconds_in(unit: str) -> float | None:
     """Return the seconds in a unit of time, or None if it is none."""
     text = _folded(unit).strip().lower()
-    if match := re.fullmatch(r"(pico|nano|micro|milli|[pnum]?)(s|secs?|seconds?|sek\w*)", text):
+    if match := re.fullmatch(r"(pico|nano|micro|milli|[pnum]?) ?(s|secs?|seconds?|sek\w*)", text):
         return _PREFIXES.get(_SPELLED.get(match[1], match[1]), 1e-3)
     return _SECONDS.get(text.removesuffix("s"))
 
@@ -108,9 +120,12 @@ def seconds_in(unit: str) -> float | None:
 def frequency_unit(name: str) -> str | None:
     """Return the unit that a frequency's name states or implies."""
     words = words_of(name)
-    if re.search(r"(?<![a-z])(ln|lg|log)(?![a-z])|\^|\de[-+\d]|[x*] ?\d", name.lower()):
+    if re.search(
+        r"(?<![a-z])(ln|lg|log)(?![a-z])|\^|\de[-+\d]|[x*\xd7] ?\d|\b\d+ ?\w?hz|\bm hz",
+        name.lower(),
+    ):
         return None
-    prefix = r"(?:\b|freq|frequency|f)(micro|milli|kilo|mega|giga|[ukmgt]?)(hz|hertz)\b"
+    prefix = r"(?:\b|freq|frequency|f)(micro|milli|kilo|mega|giga|[ukmgt]?) ?(hz|hertz)\b"
     if match := re.search(prefix, words):
         if match[1] == "m" and not re.search("MH|Mh", name):
             return "millihertz" if "mHz" in name else None

@@ -101,7 +101,10 @@ class Table:
 def _delimiter(lines: list[str], single: bool) -> str:
     """Return the delimiter that finds most numbers, in lines that are mostly numbers."""
     if single:
-        return "\t" if any("\t" in line.strip() for line in lines) else ";"
+        # A comma between digits is a decimal mark; beside a label, it is none.
+        labelled = sum(bool(re.search(r"^[-+.\deE]++,[^\d]|[^\d],[-+.\deE]++$", x)) for x in lines)
+        tabs = any("\t" in line for line in lines)
+        return "\t" if tabs else "," if 2 * labelled > len(lines) else ";"
     sample = lines[:: max(1, len(lines) // 200)]
 
     def shares(delimiter: str) -> np.ndarray:
@@ -177,7 +180,11 @@ def read_tables(path: Path, *, single: bool = False) -> tuple[list[Table], dict[
     delimiter = _delimiter([line for line in bare if line.strip()], single)
     cells = [split(line, delimiter) if line.strip(' \t,;"') else [] for line in bare]
     if not (blocks := _blocks(cells, 1 if single else 2)):
-        return [], {}
+        near = next((k for k, line in enumerate(bare) if re.match(r"\W*+\d", line)), None)
+        raise InputError(
+            f"Found no rows of {'numbers' if single else 'two or more numbers'}."
+            + ("" if near is None else f" Line {near + 1} is {lines[near][:60]!r}.")
+        )
     rows, record = [cells[k] for block in blocks for k in block], _record(lines)
     if blocks[-1][-1] == len(lines) - 1 and looks_cut(rows):
         raise InputError(

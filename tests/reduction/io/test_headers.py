@@ -144,6 +144,16 @@ def test_a_loss_is_no_gain():
         check(load({name: 60 - DB, "Phase (deg)": DEG}), truth=lambda s: impedance(s) / 1e3)
 
 
+def test_a_label_is_no_prefix_sign_or_loss():
+    check(load({"Z_mag": abs(Z), "Z_ph": DEG}))
+    check(load({"Betrag": abs(Z), "Phasenwinkel in Grad": DEG}))
+    check(load({"RL circuit gain (dB)": DB, "phase": DEG}))
+    for label in (" at 5 mA", "(ma)", " -x", " (negative electrode)"):
+        check(load({f"Re{label}": Z.real, f"Im{label}": Z.imag}))
+    check(load({"re_ms": Z.real, "im_ms": Z.imag}))
+    check(load({"re_kohm": Z.real / 1e3, "im_mV": Z.imag * 1e3}, columns="f,re,im"))
+
+
 def test_a_swept_setting_is_no_phase_but_an_integrator_has_a_constant_one():
     with pytest.raises(InputError, match="only the magnitude"):
         reduction.load_data(FILES / "constant_phase.csv")
@@ -162,6 +172,7 @@ def test_a_swept_setting_is_no_phase_but_an_integrator_has_a_constant_one():
         ({"Z1'": Z.real, "Z1''": Z.imag, "Z2'": F, "Z2''": F}, "several data sets"),
         ({"omega": F, "re": Z.real, "im": Z.imag}, "disagree"),
         ({"Re(Z)": Z.real, "Im(Y)": (1 / Z).imag}, "Cannot tell"),
+        ({"re (kOhm)": Z.real, "im": Z.imag}, "Only one of"),
         ({"X": Z.real, "Y": Z.imag, "R": abs(Z)}, "Cannot tell"),
         ({"Return loss (dB)": DB - 60, "Phase (deg)": DEG}, "negative throughout"),
         ({"Attenuation": 60 - DB, "Phase (deg)": DEG}, "-db"),
