@@ -16,7 +16,7 @@ from reduction.errors import InputError, suggestion
 from reduction.io.files import naming, read_text
 
 PRESET_FOLDER = Path(__file__).with_name("presets")
-PRESETS = tuple(sorted({path.stem for path in PRESET_FOLDER.glob("*.toml")} - {"template"}))
+PRESETS = tuple(sorted({path.stem for path in PRESET_FOLDER.glob("[!.]*.toml")} - {"template"}))
 
 _KEYS: dict[str, dict[str, Parser]] = {
     "the top level": {

@@ -10,8 +10,9 @@ import numpy as np
 
 from reduction import parallel
 from reduction.errors import InputError
-from reduction.io.files import check_readable, naming, parsing, read_text
-from reduction.io.formats import matlab, matrix_market, npz, petsc_binary
+from reduction.io.files import check_readable, entries, naming, parsing, read_text
+from reduction.io.formats import matlab, matrix_market, npz, petsc_binary, petsc_scalars
+from reduction.io.notes import Notes
 
 FORMAT_VERSION = 1
 RECORD_FILE = "metadata.json"
@@ -22,11 +23,16 @@ _ENDINGS = r"(\.(mtx|mm|dat|bin|petsc))?$"
 
 @dataclass(frozen=True)
 class Container:
-    """Variables by name. `kind` is ``"system"``, ``"data"`` or ``"model"`` in our own files."""
+    """Variables by name. `kind` is ``"system"``, ``"data"`` or ``"model"`` in our own files.
+
+    `triangles` names the matrices that may be halves of symmetric ones.
+    """
 
     variables: dict[str, Any]
     kind: str | None = None
     metadata: dict[str, Any] = field(default_factory=dict)
+    triangles: frozenset[str] = frozenset()
+    notes: Notes = field(default_factory=Notes)
 
 
 def check_version(version: Any) -> None:
@@ -45,7 +51,9 @@ def _matrix_format(path: Path) -> str | None:
         start = file.read(128)
     if b"%%matrixmarket" in start.replace(b"\0", b"").lower():
         return "market"
-    return "petsc" if petsc_binary.index_type(start) else None
+    if petsc_binary.index_type(start):
+        return "petsc" if petsc_binary.holds_arrays(start) else "other petsc"
+    return None
 
 
 def is_container(path: Path) -> bool:
@@ -63,27 +71,28 @@ def _split(file: Path) -> tuple[str, str]:
 def _member_files(path: Path) -> list[Path]:
     """Return the files of a folder, those with a prefix, or a file and its fellows."""
     if path.is_dir():
-        return sorted(path.iterdir())
+        return entries(path)
     prefix = _split(path)[0] if path.exists() else path.name.rstrip("._-")
-    fellows = sorted(path.parent.iterdir()) if path.parent.is_dir() else []
+    fellows = entries(path.parent) if path.parent.is_dir() else []
     return [file for file in fellows if _split(file)[0] == prefix]
 
 
 def _read_members(path: Path) -> dict[str, Any]:
-    if _matrix_format(path) == "petsc" and len(objects := petsc_binary.read(path)) > 1:
+    if "petsc" in (_matrix_format(path) or "") and len(objects := petsc_binary.read(path)) > 1:
         return {str(k): value for k, value in enumerate(objects, 1)}
     variables: dict[str, Any] = {}
     for file in _member_files(path):
         prefix, name = _split(file)
         kind = _matrix_format(file)
         # A member that is empty or garbled must not pass for one that is absent.
-        if kind is None and not (
-            len(name) <= 2 and re.search(r"\.(mtx|petsc|[A-EKM])$", file.name)
-        ):
+        expected = len(name) <= 2 and (kind or re.search(r"\.(mtx|petsc|[A-EKM])$", file.name))
+        if kind not in ("market", "petsc") and not expected:
             continue
         with naming(file):
             check_readable(file)
-            value = petsc_binary.read(file)[0] if kind == "petsc" else matrix_market.read(file)
+            value = (
+                petsc_binary.read(file)[0] if "petsc" in (kind or "") else matrix_market.read(file)
+            )
         key = f"{prefix}.{name}" if prefix else name
         if key in variables:
             raise InputError(f"Two files hold '{key}'. Remove one.")
@@ -112,15 +121,25 @@ def _read_variables(path: Path, comm: Any) -> dict[str, Any]:
         return matlab.read(path) if suffix == ".mat" else npz.read(path)
 
 
-def read_container(path: Path, comm: Any = None) -> Container:
+def _with_petsc_scalars(variables: dict[str, Any], scalars: str | None) -> Container:
+    """Decode PETSc's arrays, which all come from one build and so share their kind of scalar."""
+    stored = {k: v for k, v in variables.items() if isinstance(v, petsc_binary.Stored)}
+    kinds = petsc_scalars.kinds_of([v.scalars for v in stored.values()], scalars, notes := Notes())
+    values = {k: v.value(kinds[v.scalars.shape[1]]) for k, v in stored.items()}
+    triangles = frozenset(k for k, v in values.items() if petsc_binary.may_be_triangle(v))
+    return Container(variables | values, triangles=triangles, notes=notes)
+
+
+def read_container(path: Path, comm: Any = None, scalars: str | None = None) -> Container:
     """Read an archive, or Matrix Market or PETSc files by folder or prefix.
 
     With `comm` it is collective, and each rank reads only its rows of an HDF5 file's matrices.
+    `scalars` is their kind in PETSc's files.
     """
     variables = _read_variables(path, comm or parallel.Serial())
     kind = variables.get("kind")
     if "format_version" not in variables or not isinstance(kind, str):
-        return Container(variables)
+        return _with_petsc_scalars(variables, scalars)
     check_version(variables.pop("format_version"))
     del variables["kind"]
     with parsing("one of ours"):

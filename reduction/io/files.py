@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator, Sequence
@@ -85,6 +86,12 @@ def read_text(path: Path, *, keeps_labels: bool = False) -> str:
     if "\0" in text:
         raise InputError("This is not a text file, or it is damaged.")
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def entries(folder: Path) -> list[Path]:
+    """Return what a folder holds, but for the files that desktops leave in it."""
+    litter = r"\._.*|\.DS_Store|__MACOSX|Thumbs\.db|desktop\.ini"
+    return sorted(entry for entry in folder.iterdir() if not re.fullmatch(litter, entry.name))
 
 
 def _nearest_folder(path: Path) -> Path:

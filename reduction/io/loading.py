@@ -31,7 +31,7 @@ def _listed(items: str | Sequence[str] | None) -> list[str]:
     return [part.strip() for part in parts]
 
 
-def _container(path: Path, wanted: str, comm: Any = None) -> Container:
+def _container(path: Path, wanted: str, comm: Any = None, scalars: str | None = None) -> Container:
     with parallel.together(comm or parallel.Serial()):
         if not is_container(path):
             check_readable(path)
@@ -39,7 +39,7 @@ def _container(path: Path, wanted: str, comm: Any = None) -> Container:
                 f"This is not a format that holds a {wanted}. Use .mat, .npz, or for systems .h5, "
                 "Matrix Market or PETSc binary files."
             )
-    return read_container(path, comm)
+    return read_container(path, comm, scalars)
 
 
 def load_system(
@@ -58,6 +58,8 @@ def load_system(
         The output matrices to stack, such as ``"Cp,Cv"``. By default Cp, or else C.
     variables
         The file's variable for a role, such as ``{"A": "Ar"}``; ``"none"`` for no variable.
+        ``"A:symmetric"`` or ``"A:hermitian"`` completes an upper triangle, and ``"A:general"``
+        leaves it. ``"scalars"`` names the type in PETSc's files, such as ``"complex64"``.
     ranks_per_solve
         Above 1, the call is collective over `comm`, by default all ranks. Each keeps only its
         rows of E and A for `sample` and `reduce`, and reads no others from an ``.h5`` file.
@@ -74,7 +76,7 @@ def load_system_or_model(
 ) -> DescriptorSystem | ReducedModel:
     """Like `load_system`, but leave a saved model as one."""
     with naming(path):
-        container = _container(path, "system", comm)
+        container = _container(path, "system", comm, variables.get("scalars"))
         if container.kind == "model" and not observe and not variables:
             return _model(container)
         return system_from(container, _listed(observe), variables)
@@ -173,7 +175,7 @@ def load_any(
     """Read whatever the file holds; `options` are those of `load_data`."""
     with naming(path):
         if is_container(path):
-            container = read_container(path)
+            container = read_container(path, scalars=variables.get("scalars"))
             if container.kind == "model":
                 return _model(container)
             if variables.keys() & {"A", "M"} or ("H" not in variables and holds_system(container)):

@@ -16,6 +16,8 @@ from reduction.io.notes import Notes
 from reduction.system import DescriptorSystem
 
 ROLES = ("E", "A", "B", "B1", "B2", "C", "Cp", "Cv", "Cf", "D", "M", "K", "damping", "Ts")
+_FULL = 0.75
+_STORAGES = ("symmetric", "hermitian", "general")
 _SAMPLING_TIME = re.compile(
     r"t_?s|d_?t|t_?samp(le)?|sampl(e|ing)_?(time|period)|is_?discrete", re.I
 )
@@ -50,8 +52,14 @@ class _Roles:
         self.notes, self.used = notes, dict[str, str]()
         spelling = {role.lower(): role for role in ROLES}
         self.chosen = {spelling.get(role.lower(), role): name for role, name in chosen.items()}
+        self.chosen.pop("scalars", None)
+        self._triangles, self._storage = container.triangles, dict[str, str]()
         for role, name in self.chosen.items():
             check_choice("role in --var", role, ROLES)
+            if ":" in name and name not in self.variables:
+                name, _, self._storage[role] = name.rpartition(":")
+                check_choice("storage in --var", self._storage[role], _STORAGES)
+                self.chosen[role] = name
             if name != "none" and name not in self.variables:
                 raise InputError(
                     f"There is no variable '{name}'. {suggestion(name, self.variables)}"
@@ -95,9 +103,34 @@ class _Roles:
 
     def take(self, role: str) -> Any:
         """Like `peek`, and record the use."""
-        if (name := self.name(role)) is not None:
-            self.used[role] = name
-        return self.peek(role)
+        if (name := self.name(role)) is None:
+            return None
+        self.used[role], matrix = name, self.peek(role)
+        if role not in self._storage and name in self._triangles:
+            self._doubt_triangle(role, name)
+        if (storage := self._storage.get(role, "general")) == "general":
+            return matrix
+        if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise InputError(f"{name} is {shape_text(matrix)}, so it is not {storage}.")
+        self.notes.append(f"Completed {name} from its upper triangle, as a {storage} matrix.")
+        matrix = arrays.sparse(name, matrix)
+        above = sp.triu(matrix, 1)
+        if sp.tril(matrix, -1).nnz > above.nnz:
+            raise InputError(
+                f"{name} has more entries below its diagonal than above. Transpose it."
+            )
+        return sp.triu(matrix) + (above.T.conj() if storage == "hermitian" else above.T)
+
+    def _doubt_triangle(self, role: str, name: str) -> None:
+        text = (
+            f"{name} is an upper triangle, as PETSc also stores a symmetric matrix (SBAIJ). Say "
+            f"which it is: --var {role}={name}:symmetric, {name}:hermitian or {name}:general."
+        )
+        # A Schur form fills most of its triangle, and a matrix from a mesh does not.
+        n, count = self.variables[name].shape[0], np.count_nonzero(self.variables[name].data)
+        if count <= _FULL * n * (n + 1) / 2:
+            raise InputError(text)
+        self.notes.assume(f"Took it as it is stored, but {text}")
 
     def check_continuous(self) -> None:
         """Refuse a system that comes with a sampling time. Zero stands for continuous time."""
@@ -289,7 +322,7 @@ def system_from(
         raise InputError("This file holds samples, not a system. Give it to 'reduction fit'.")
     if container.kind == "snapshots":
         raise InputError("This file holds states of a flow, not a system. Read it with h5py.")
-    roles = _Roles(container, chosen, Notes())
+    roles = _Roles(container, chosen, Notes(container.notes))
     if container.kind and "N_value" in container.variables:
         roles.notes.append("This is the linear part; the quadratic term N is left out.")
     roles.check_continuous()

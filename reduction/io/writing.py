@@ -15,7 +15,7 @@ from reduction import parallel, provenance, spread
 from reduction.data import FrequencyData
 from reduction.errors import InputError, printable
 from reduction.io.containers import FORMAT_VERSION, RECORD_FILE
-from reduction.io.files import check_target, replacing
+from reduction.io.files import check_target, entries, replacing
 from reduction.io.formats import matlab, matrix_market, npz, touchstone
 from reduction.io.networks import save_network
 from reduction.model import ReducedModel
@@ -55,7 +55,7 @@ def check_output(path: Path, kind: str) -> None:
     check_target(path, (path.suffix.lower(),) if network else SUFFIXES[kind])
     if path.suffix or not path.exists():
         return
-    names = [entry.name for entry in path.iterdir()] if path.is_dir() else [path.name]
+    names = [entry.name for entry in entries(path)] if path.is_dir() else [path.name]
     if names and (RECORD_FILE not in names or not _only_ours(path, names)):
         raise InputError(f"{path}: This holds other files, which would be lost. Name a new folder.")
 

@@ -23,6 +23,7 @@ _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"
 _TYPES |= {13: "u8", 16: "u1", 17: "u2", 18: "u4"}
 _MATRIX, _COMPRESSED = 14, 15
 _STRUCT, _CHAR, _SPARSE, _NUMERIC = 2, 4, 5, range(6, 16)
+_FLOATS = (6, 7)
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
@@ -103,7 +104,12 @@ def _variables(body: memoryview, order: str, name: str | None) -> Iterator[tuple
     name = name or own_name
     if kind in _NUMERIC and name:
         limits.check_declared(name, shape, 16.0 * math.prod(shape))
-        yield name, values(math.prod(shape)).reshape(shape, order="F")
+        # MATLAB stores a double array of whole numbers in the smallest type that holds them.
+        array = values(math.prod(shape)).reshape(shape, order="F")
+        yield (
+            name,
+            array.astype(np.result_type(array, float), copy=False) if kind in _FLOATS else array,
+        )
     elif kind == _SPARSE:
         limits.check_declared(name, shape, 0)
         rows, pointers = numbers(), numbers()

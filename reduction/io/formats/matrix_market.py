@@ -13,7 +13,8 @@ from reduction.errors import InputError, warn
 from reduction.io.files import parsing, read_text
 
 _MIRROR = {"symmetric": np.positive, "skew-symmetric": np.negative, "hermitian": np.conj}
-_VALUE_COLUMNS = {"pattern": 0, "integer": 1, "real": 1, "double": 1, "complex": 2}
+_VALUE_COLUMNS = {"pattern": 0, "complex": 2}
+_VALUE_COLUMNS |= dict.fromkeys(("real", "double", "integer", "unsigned-integer"), 1)
 
 
 def read(path: Path) -> Any:
@@ -24,6 +25,8 @@ def read(path: Path) -> Any:
         _, _, layout, field, symmetry = file.readline().lower().split()
         if layout not in ("array", "coordinate") or symmetry not in ("general", *_MIRROR):
             raise ValueError(f"unknown storage '{layout} {symmetry}'")
+        if field not in _VALUE_COLUMNS:
+            raise ValueError(f"unknown kind of number '{field}'")
         sizes = next(line for line in file if line.strip() and not line.lstrip().startswith("%"))
         rows, columns, *count = map(int, sizes.split())
         limits.check_declared(path.name, (rows, columns), 24.0 * (count or [rows * columns])[0])

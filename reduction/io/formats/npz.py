@@ -1,6 +1,7 @@
 """NumPy archives. A sparse matrix X is the CSR arrays X_data, X_indices, X_indptr, X_shape."""
 
 import math
+import re
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,9 @@ def read(path: Path) -> dict[str, Any]:
     """Return the arrays of an archive. Pickled objects are never loaded."""
     variables: dict[str, Any] = {}
     with parsing("a NumPy archive"), zipfile.ZipFile(path) as archive:
-        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        members = [
+            m for m in archive.infolist() if re.fullmatch(r"(?!__MACOSX/).*\.npy", m.filename)
+        ]
         limits.check_declared("the archive", (), 2.0 * sum(m.file_size for m in members))
         for member in members:
             name = member.filename[:-4]

@@ -1,9 +1,11 @@
 """PETSc's binary format, read without PETSc.
 
-The file does not say whether its integers have 32 or 64 bits, nor whether its scalars are
-complex. The layout that uses up the file exactly is the right one.
+A file says neither how wide its integers and scalars are, nor whether those are complex, nor
+whether a matrix is one triangle of a symmetric one. The widths are those that use up the file.
 """
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,33 +13,62 @@ import numpy as np
 import scipy.sparse as sp
 
 from reduction import limits
+from reduction.errors import InputError
 from reduction.io.files import parsing
 from reduction.io.formats.matlab import checked_sparse
+from reduction.io.formats.petsc_scalars import WIDTHS, decoded
 
 _MATRIX, _VECTOR, _DENSE = 1211216, 1211214, -1
+_CLASSES = range(1211211, 1211230)
+_OTHERS = {1211218: "an index set", 1211219: "a bag", 1211221: "a DM"}
+_LARGEST_BLOCK = 32
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A vector or a matrix, with the bytes of each of its scalars in a row of `scalars`."""
+
+    shape: tuple[int, ...]
+    scalars: np.ndarray
+    pattern: tuple[np.ndarray, np.ndarray] | None = None
+
+    def value(self, kind: str) -> Any:
+        """Return the array, for scalars of this kind."""
+        values = decoded(self.scalars, kind)
+        if self.pattern is None:
+            return values.reshape(self.shape)
+        with parsing("a PETSc binary file"):
+            return checked_sparse(sp.csr_array, values, *self.pattern, self.shape)
 
 
 def index_type(start: bytes) -> str | None:
     """Return the integer type of a file that begins with these bytes; None if it is not PETSc's."""
     for size in (4, 8):
-        if int.from_bytes(start[:size], "big") in (_MATRIX, _VECTOR):
+        if int.from_bytes(start[:size], "big") in _CLASSES:
             return f">i{size}"
     return None
 
 
-def read(path: Path) -> list[Any]:
+def holds_arrays(start: bytes) -> bool:
+    """Whether a PETSc file that begins with these bytes begins with a matrix or a vector."""
+    return any(int.from_bytes(start[:size], "big") in (_MATRIX, _VECTOR) for size in (4, 8))
+
+
+def read(path: Path) -> list[Stored]:
     """Return the matrices and vectors of a file, in order."""
     limits.check_memory(3.0 * path.stat().st_size, "Reading this file", "Use a larger node.")
-    content = path.read_bytes()
-    with parsing("a PETSc binary file"):
+    content, faults = path.read_bytes(), []
+    for width in WIDTHS:
         try:
-            return _objects(content, ">f8")
-        except ValueError:
-            return _objects(content, ">c16")
+            return list(_objects(content, width))
+        except ValueError as fault:
+            faults.append(fault)
+    with parsing("a PETSc binary file"):
+        raise next((fault for fault in faults if isinstance(fault, InputError)), faults[0])
 
 
-def _objects(content: bytes, scalar: str) -> list[Any]:
-    index, at, found = index_type(content), 0, []
+def _objects(content: bytes, width: int) -> Iterator[Stored]:
+    index, at = index_type(content), 0
 
     def take(kind: Any, count: int) -> np.ndarray:
         nonlocal at
@@ -47,19 +78,45 @@ def _objects(content: bytes, scalar: str) -> list[Any]:
         at += array.nbytes
         return array
 
+    def scalars(count: int) -> np.ndarray:
+        return take(np.uint8, count * width).reshape(count, width)
+
     while at < len(content):
-        kind, rows = take(index, 2).tolist()
-        if kind == _VECTOR:
-            found.append(take(scalar, rows))
-            continue
-        if kind != _MATRIX:
+        if (kind := take(index, 1).item()) not in _CLASSES:
             raise ValueError("an object is neither a matrix nor a vector")
+        if kind not in (_MATRIX, _VECTOR):
+            raise InputError(
+                f"This PETSc file holds {_OTHERS.get(kind, 'a solver or the like')}, and only "
+                "matrices and vectors are read. Write those to files of their own."
+            )
+        rows = take(index, 1).item()
+        if kind == _VECTOR:
+            yield Stored((rows,), scalars(rows))
+            continue
         columns, count = take(index, 2).tolist()
-        if count == _DENSE:
-            found.append(take(scalar, rows * columns).reshape(rows, columns))
-        else:
-            pointers = np.append(0, np.cumsum(take(index, rows)))
-            indices, values = take(index, count), take(scalar, count)
-            found.append(checked_sparse(sp.csr_array, values, indices, pointers, (rows, columns)))
         limits.check_declared("a matrix", (rows, columns), 0)
-    return found
+        if count == _DENSE:
+            yield Stored((rows, columns), scalars(rows * columns))
+        else:
+            pointers, indices = np.append(0, np.cumsum(take(index, rows))), take(index, count)
+            yield Stored((rows, columns), scalars(count), (indices, pointers))
+
+
+def may_be_triangle(matrix: Any) -> bool:
+    """Whether a matrix is what the symmetric type SBAIJ writes, for some size of its blocks.
+
+    That is nothing below the blocks on the diagonal, which are symmetric, and something above.
+    """
+    if not sp.issparse(matrix) or matrix.shape[0] != matrix.shape[1] or not matrix.nnz:
+        return False
+    entries = matrix.tocoo()
+    i, j, lengths = entries.row, entries.col, np.diff(matrix.indptr)
+    for size in range(max(1, (i - j).max() + 1), _LARGEST_BLOCK + 1):
+        if len(lengths) % size or (lengths % size).any() or (j // size < i // size).any():
+            continue
+        inside = i // size == j // size
+        blocks = sp.csr_array((entries.data[inside], (i[inside], j[inside])), shape=matrix.shape)
+        skew = min(abs(blocks - other).max() for other in (blocks.T, blocks.T.conj()))
+        if skew <= 1e-6 * abs(blocks).max() and entries.data[~inside].any():
+            return True
+    return False
