@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reduction import extended
 from reduction.arrays import EPS, ratio, times
 from reduction.data import point_text
 from reduction.errors import InputError, SolverError
@@ -76,9 +77,8 @@ def solve_point(system: DescriptorSystem, solver: PencilSolver, s: complex, tol:
     if not np.isfinite(x).all():
         raise _singular(s)
     for step in range(_MAX_REFINEMENTS):
-        precise = x.astype(np.clongdouble) if step else x
-        inertia, stiffness = times(E, precise), times(A, precise)
-        residual = b - s * inertia + stiffness
+        inertia = times(E, x)
+        residual = extended.residual(b, s, E, A, x) if step else b - s * inertia + times(A, x)
         # The last row gives the derivative of a solution, which tells how near a pole is.
         mix = np.sqrt(np.arange(1, len(x) + 1))
         solved = solver.solve(np.vstack([residual, mix @ inertia]).astype(complex), flip)

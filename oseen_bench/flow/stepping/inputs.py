@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from oseen_bench.case.keys import check_positive
-from reduction import arrays
+from reduction import arrays, extended
 from reduction.errors import InputError, warn
 from reduction.time_domain.signal import DEGREE, POWERS, as_signal, piece_peaks
 
@@ -51,7 +51,7 @@ class Input:
             if (np.abs(signal.u[-1]) > _SAME_TIME * signal.peak).any():
                 warn(f"The input ends at t = {signal.t[-1]:g}; its last value is held from there.")
         # A sum of many short lengths would drift from the table's times.
-        edges = self.start + np.cumsum([0, *self._lengths[:-1]], dtype=np.longdouble).astype(float)
+        edges = self.start + extended.running_sum(np.append(0, self._lengths[:-1]))
         within = edges < self.end
         self._edges, self._coefficients = edges[within], self._coefficients[within]
         self._ends = (edges + _SAME_TIME * self._lengths)[within][1:]
