@@ -54,7 +54,7 @@ def _explicit(model: ReducedModel, target: str) -> tuple[np.ndarray, ...]:
 def to_control(model: ReducedModel) -> Any:
     """Return a python-control `StateSpace`. A model that grows is refused."""
     matrices = _explicit(model, "python-control's StateSpace")
-    return _require("control", "control").StateSpace(*matrices)
+    return _require("control", "control").StateSpace(*matrices, dt=0)
 
 
 def to_scipy(model: ReducedModel) -> Any:

@@ -50,3 +50,10 @@ def test_proper_targets_never_drop_the_growth(target):
     ss = convert(proper)
     total = dense_response(np.eye(4), ss.A, ss.B, ss.C, ss.D, S) + S[:, None, None] * P[1]
     assert worst(total, truth(S)) < 1e-9
+
+
+def test_python_control_gets_continuous_time_whatever_its_default(monkeypatch):
+    control = pytest.importorskip("control")
+    monkeypatch.setitem(control.config.defaults, "control.default_dt", True)
+    gain = reduction.fit(reduction.FrequencyData(axis(0.01, 100, 40), np.ones(40)))
+    assert [reduction.to_control(model).dt for model in (fitted(0)[1], gain)] == [0, 0]

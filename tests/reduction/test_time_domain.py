@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import oseen_bench
 import reduction
 from reduction import DescriptorSystem, InputError, ReducedModel
-from reduction.solvers.pencil import PetscSolver
+from reduction.solvers import pencil
 from reduction.time_domain import control, cut_off_input, exact
 from support import random_descriptor
 from systems import rescaled, rod
@@ -75,9 +75,16 @@ def test_an_error_that_reaches_the_output_only_later(n):
     assert error_against_lsim(matrices, t, np.ones(13)) < 1e-6
 
 
+def test_a_step_response_on_the_scipy_fallback(monkeypatch):
+    monkeypatch.setattr(pencil, "has_mumps", lambda: False)
+    monkeypatch.setattr(exact, "_MOST_STATES", 0)
+    assert error_against_lsim(ringing(), np.linspace(0, 1, 21), np.ones(21)) < 1e-6
+
+
 def test_uneven_steps_share_factorisations(monkeypatch):
-    shifts, factor = [], PetscSolver.factor
-    monkeypatch.setattr(PetscSolver, "factor", lambda self, s: (shifts.append(s), factor(self, s)))
+    solver = pencil.PetscSolver if pencil.has_mumps() else pencil.ScipySolver
+    shifts, factor = [], solver.factor
+    monkeypatch.setattr(solver, "factor", lambda self, s: (shifts.append(s), factor(self, s)))
     t = np.cumsum(np.random.default_rng(0).uniform(0.01, 0.1, 200))
     assert reduction.simulate(rod(400, outputs=(3,)), t, np.sin(t)).metadata["tolerance_met"]
     assert 0 < len(shifts) < 30
