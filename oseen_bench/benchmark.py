@@ -126,7 +126,7 @@ class Benchmark:
         if count < 1:
             raise InputError(f"Ask for at least one eigenvalue, not {count}.")
         scales = flow_scales(self.mesh, self.steady.velocity, self.nu)
-        comm = parallel.world(comm)
+        parallel.start_petsc(comm := parallel.world(comm))
         with parallel.one_thread():
             return find_spectrum(self.blocks, self.mesh.dim, scales, count, comm, report)
 
@@ -205,7 +205,7 @@ def generate(
     check
         Called with the case and its mesh, which it may refuse before the flow is solved for.
     """
-    comm = parallel.world(comm)
+    parallel.start_petsc(comm := parallel.world(comm))
     with parallel.together(comm):
         flow = with_overrides(case, resolution, reynolds, mesh, facets)
         u = np.zeros(len(flow.controls)) if steady_input is None else np.ravel(steady_input)

@@ -70,7 +70,7 @@ def generate(
     from reduction.io.writing import check_output
     from reduction.summaries import summary as system_summary
 
-    comm = parallel.world()
+    comm = terminal.all_ranks()
     check_form(form, quadratic and case != "msd")
     parallel.on_root(comm, lambda: check_output(out, "system"))
     if case == "msd":
@@ -174,7 +174,7 @@ def simulate(
     terminal.keep_freed_memory()
     u = system = None
     notes = Notes()
-    with parallel.together(parallel.world()):
+    with parallel.together(terminal.all_ranks()):
         check_distinct(out, signal)
         if signal is not None:
             with naming(signal):
@@ -227,6 +227,7 @@ def reproduce(
     from oseen_bench.study.run import reproduce as run_study
 
     terminal.keep_freed_memory()
+    terminal.all_ranks()
     results = run_study(out, resolution, terminal.say)
     keys = ("method", "order", "stable", "error_in_band", "error_at_1e9")
     tables = {
@@ -251,6 +252,7 @@ def init(
     from oseen_bench.case.files import PRESET_FOLDER, PRESETS
     from reduction.io.files import check_target, write_text
 
+    terminal.alone()
     target = file or out
     check_target(target, (".toml",))
     if preset is not None:

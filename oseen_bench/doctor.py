@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from oseen_bench import stack
-from reduction import parallel, provenance
+from reduction import launcher, parallel, provenance
 from reduction.errors import InputError
 
 _RANK_TEST = "from mpi4py import MPI; print('size', MPI.COMM_WORLD.size)"
@@ -63,7 +63,7 @@ def _launcher() -> str:
     found = shutil.which("mpirun")
     if found is None:
         raise InputError(f"There is no mpirun on the PATH. {remedy}")
-    if parallel.launcher_size() > 1:
+    if launcher.size() > 1:
         return f"{found}; started {parallel.world().size} ranks"
     try:
         command = [found, "-n", "2", sys.executable, "-c", _RANK_TEST]

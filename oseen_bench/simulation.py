@@ -107,7 +107,7 @@ def simulate(
     BlowUpError
         After `out` and `snapshots` have been written up to the last sound step.
     """
-    comm = parallel.world(comm)
+    parallel.start_petsc(comm := parallel.world(comm))
     table, states = (None if path is None else Path(path) for path in (out, snapshots))
     with parallel.together(comm):
         flow = _case(case, resolution, reynolds, mesh, facets)

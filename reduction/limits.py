@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from reduction.errors import InputError
@@ -15,6 +16,26 @@ SAMPLES = 10_000_000
 DEGREE = 12
 
 
+def cgroup_limits(process: Path = Path("/proc/self")) -> Iterator[int]:
+    """Yield the memory limits of a process's control group and all above it, in either version."""
+    try:
+        groups, mounts = ((process / name).read_text() for name in ("cgroup", "mountinfo"))
+    except (OSError, ValueError):
+        return
+    # Version 2 has one tree, with no controller named.
+    for controller, kind, name in (("", "cgroup2", "max"), ("memory", "cgroup", "limit_in_bytes")):
+        entries = (line.split(":", 2) for line in groups.splitlines())
+        own = next((Path(entry[2]) for entry in entries if controller in entry[1].split(",")), None)
+        for fields in map(str.split, mounts.splitlines() if own else ()):
+            if fields[-3] != kind or controller not in ("", *fields[-1].split(",")):
+                continue
+            # In a container, the mount shows only a branch of the tree.
+            inside = own.relative_to(fields[3]) if own and own.is_relative_to(fields[3]) else Path()
+            for group in (inside, *inside.parents):
+                with contextlib.suppress(OSError, ValueError):
+                    yield int(Path(fields[4], group, f"memory.{name}").read_text())
+
+
 def memory() -> int:
     """Return the bytes of memory that this process may hope to use."""
     try:
@@ -22,8 +43,7 @@ def memory() -> int:
     except (AttributeError, ValueError, OSError):
         total = 16 * 2**30
     # A container or a batch job may have less than the machine.
-    with contextlib.suppress(OSError, ValueError):
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    total = min([total, *cgroup_limits()])
     with contextlib.suppress(ImportError):
         import resource
 

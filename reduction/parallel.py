@@ -6,17 +6,15 @@ import os
 import signal
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar, cast
 
+from reduction import launcher
 from reduction.errors import InputError, SolverError
 
 S = TypeVar("S")
 T = TypeVar("T")
 
-_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK")
-_LOCAL_VARIABLES = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "MV2_COMM_WORLD_LOCAL_SIZE")
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _SHARED = "_raised_on_all_ranks"
 
@@ -39,35 +37,6 @@ class Serial:
         return values[0]
 
 
-def _launcher_value(names: tuple[str, ...], slurm: str, default: int) -> int:
-    # Slurm's variables describe this process only inside a step that srun started.
-    if "SLURM_STEP_NUM_TASKS" in os.environ:
-        names = (*names, slurm)
-    values = (os.environ.get(name, "") for name in names)
-    return next((int(value) for value in values if value.isdigit()), default)
-
-
-def launcher_rank() -> int:
-    """Return this process's rank according to whatever started it."""
-    return _launcher_value(_RANK_VARIABLES, "SLURM_PROCID", 0)
-
-
-def launcher_size() -> int:
-    """Return the number of processes according to whatever started this one."""
-    return _launcher_value(_SIZE_VARIABLES, "SLURM_STEP_NUM_TASKS", launcher_rank() + 1)
-
-
-def ranks_on_node() -> int:
-    """Return how many processes the launcher has started on this machine."""
-    nodes = _launcher_value((), "SLURM_STEP_NUM_NODES", 1)
-    return _launcher_value(_LOCAL_VARIABLES, "SLURM_NTASKS_PER_NODE", -(-launcher_size() // nodes))
-
-
-def nodes() -> int:
-    """Return the number of machines in this run."""
-    return max(1, launcher_size() // ranks_on_node())
-
-
 def world(comm: Any = None) -> Any:
     """Return `comm` or else all ranks, free of MPI's limit of 2 GiB on a message.
 
@@ -85,10 +54,14 @@ def world(comm: Any = None) -> Any:
         )
     except (ImportError, RuntimeError):
         comm, remedy = Serial(), "Install mpi4py and petsc4py, or run without mpirun."
-    if comm.size == 1 and launcher_size() > 1:
-        raise InputError(
-            f"{launcher_size()} copies were started, but each believes it is alone. {remedy}"
+    if comm.size == 1 and launcher.size() > 1:
+        error = InputError(
+            f"{launcher.size()} copies were started, but each believes it is alone. {remedy}"
         )
+        if launcher.in_slurm_terminal():
+            # There the first copy cannot know, so the others have to speak.
+            launcher.leave()
+        raise error
     return comm
 
 
@@ -114,7 +87,32 @@ def group_of(comm: Any, ranks_per_solve: int) -> Any:
             f"--ranks-per-solve {ranks_per_solve} does not divide the {comm.size} rank(s) "
             "of this run. Start a multiple of it with mpirun -n."
         )
-    return world(comm.Split(comm.rank // ranks_per_solve)) if ranks_per_solve > 1 else Serial()
+    if ranks_per_solve == 1:
+        return Serial()
+    return split(comm, ("group", ranks_per_solve), comm.rank // ranks_per_solve)
+
+
+@functools.cache
+def _parts_key() -> int:
+    from mpi4py import MPI
+
+    def free(comm: Any, key: int, parts: dict[Any, Any]) -> None:
+        for part in parts.values():
+            part.Free()
+
+    return MPI.Comm.Create_keyval(delete_fn=free)
+
+
+def split(comm: Any, purpose: Hashable, colour: int, position: int = 0) -> Any:
+    """Split a communicator, once for each purpose: MPI has only some thousands of them.
+
+    The part lives as long as `comm` does.
+    """
+    if (parts := comm.Get_attr(_parts_key())) is None:
+        comm.Set_attr(_parts_key(), parts := {})
+    if purpose not in parts:
+        parts[purpose] = comm.Split(colour, position)
+    return world(parts[purpose])
 
 
 def library_name() -> str:
@@ -122,6 +120,25 @@ def library_name() -> str:
     from mpi4py import MPI
 
     return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].split()).strip("\0")
+
+
+def start_petsc(comm: Any) -> None:
+    """Start PETSc, where it is installed, without waiting for ranks outside `comm`; collective.
+
+    Its usual start takes all ranks at once. If only some are here, or some have started it
+    before, each starts it on its own. It then still works on any communicator.
+    """
+    started = comm.allgather("petsc4py.PETSc" in sys.modules)
+    MPI = sys.modules.get("mpi4py.MPI")
+    if MPI and not started[comm.rank] and (comm.size < MPI.COMM_WORLD.size or any(started)):
+        with contextlib.suppress(ImportError):
+            import petsc4py
+
+            petsc4py.init(comm=MPI.COMM_SELF)
+            # The caller's own objects should still span all ranks by default.
+            petsc().COMM_WORLD = petsc().Comm(MPI.COMM_WORLD)
+            petsc().Sys.setDefaultComm(MPI.COMM_WORLD)
+    petsc()
 
 
 @functools.cache
@@ -165,6 +182,12 @@ def _portable(kind: type[Exception]) -> type[Exception]:
 def _message(error: Exception) -> str:
     ours = isinstance(error, InputError | SolverError)
     return str(error) if ours else f"Another rank failed with {type(error).__name__}: {error}"
+
+
+def check_same(comm: Any, value: Any, complaint: str) -> None:
+    """Refuse, on all ranks, a value that is not the same on all."""
+    if any(other != value for other in comm.allgather(value)):
+        raise InputError(complaint)
 
 
 def on_root(comm: Any, work: Callable[[], T]) -> T:

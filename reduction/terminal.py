@@ -6,6 +6,7 @@ import io
 import json
 import os
 import signal
+import socket
 import sys
 import time
 import traceback
@@ -15,7 +16,7 @@ from typing import Annotated, Any
 
 import typer
 
-from reduction import parallel
+from reduction import launcher, parallel
 from reduction.errors import InputError, ReductionWarning, SolverError, printable
 from reduction.provenance import VERSION
 
@@ -26,7 +27,29 @@ AsJson = Annotated[
 
 def is_speaker() -> bool:
     """Whether this is the one process that prints."""
-    return parallel.launcher_rank() == 0
+    return launcher.rank() == 0
+
+
+def alone() -> None:
+    """Prepare for work that one process does. Of ranks with one command, only the first does it."""
+    if launcher.rank() > 0 and launcher.all_run_this_command():
+        raise typer.Exit
+    launcher.leave()
+
+
+def all_ranks() -> Any:
+    """Start MPI for work that the ranks share, and refuse if they were given different commands."""
+    comm = parallel.world()
+    places = comm.allgather((socket.gethostname(), os.getcwd()))
+    # On another machine, the same folder may have another path.
+    apart = len(set(places)) > len(dict(places))
+    parallel.check_same(
+        comm,
+        (sys.argv[1:], apart and comm.rank),
+        "The ranks were given different commands or folders, but they share one piece of work. "
+        "Give all the same, or start each command on its own and not under one mpirun.",
+    )
+    return comm
 
 
 def _lines(text: str) -> str:
@@ -173,7 +196,7 @@ def keep_freed_memory() -> None:
 
 def run(app: typer.Typer) -> None:
     """Run a command. Exit with 2 on bad input and with 1 on a solver's failure."""
-    if parallel.launcher_size() > 1:
+    if launcher.size() > 1:
         os.environ.setdefault("OMP_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

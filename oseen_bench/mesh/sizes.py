@@ -1,6 +1,6 @@
 """What a resolution means, and how large a mesh may be."""
 
-from reduction import limits, parallel
+from reduction import launcher, limits
 
 CELLS = {"coarse": 1_850, "paper": 11_000, "fine": 45_000}
 """The number of cells of a built-in channel at each resolution."""
@@ -19,7 +19,7 @@ def size_factor(resolution: str, dim: int = 2) -> float:
 def check_cells(count: float, dim: int = 2) -> None:
     """Refuse a mesh whose matrices the machines could not hold."""
     limits.check_memory(
-        _BYTES_PER_CELL[dim] * count / parallel.nodes(),
+        _BYTES_PER_CELL[dim] * count / launcher.nodes(),
         f"A mesh of {count:.2g} cells",
         "Give a larger cell 'size'.",
     )

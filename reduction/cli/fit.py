@@ -16,7 +16,6 @@ from reduction.cli.options import (
     Stable,
     Unit,
     Variables,
-    alone,
     check_distinct,
     check_output,
     chosen,
@@ -24,7 +23,7 @@ from reduction.cli.options import (
     in_radians,
 )
 from reduction.errors import InputError
-from reduction.terminal import AsJson
+from reduction.terminal import AsJson, alone
 
 
 def fit(

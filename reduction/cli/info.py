@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Argument
 
 from reduction import terminal
-from reduction.cli.options import Columns, DataSet, Observe, Unit, Variables, alone, chosen
-from reduction.terminal import AsJson
+from reduction.cli.options import Columns, DataSet, Observe, Unit, Variables, chosen
+from reduction.terminal import AsJson, alone
 
 
 def info(

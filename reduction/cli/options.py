@@ -88,9 +88,3 @@ def finish(item: Any, out: Path, as_json: bool, strict: bool = True) -> None:
     terminal.show({**summary(item), "out": out}, as_json)
     if strict and not item.metadata.get("tolerance_met", "stopped" not in item.metadata):
         raise typer.Exit(1)
-
-
-def alone() -> None:
-    """End all ranks but the first, for work that one process does."""
-    if not terminal.is_speaker():
-        raise typer.Exit

@@ -14,12 +14,11 @@ from reduction.cli.options import (
     DataSet,
     Unit,
     Variables,
-    alone,
     chosen,
     in_radians,
 )
 from reduction.errors import InputError
-from reduction.terminal import AsJson
+from reduction.terminal import AsJson, alone
 
 
 def plot(

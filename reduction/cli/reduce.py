@@ -46,7 +46,7 @@ def reduce(
 ) -> None:
     """Sample adaptively, fit, compress and check. Without --band, on the whole axis."""
     terminal.keep_freed_memory()
-    comm = parallel.world()
+    comm = terminal.all_ranks()
     with parallel.together(comm):
         check_output(out, "model", system)
         ends = in_radians(band, unit)

@@ -60,7 +60,7 @@ def sample(
     from reduction.sampling.sweep import DEFAULT_TOL
 
     terminal.keep_freed_memory()
-    comm, notes = parallel.world(), Notes()
+    comm, notes = terminal.all_ranks(), Notes()
     with parallel.together(comm):
         check_output(out, "data", system, frequencies)
         if frequencies is not None and band is None and points is None:

@@ -48,7 +48,7 @@ def simulate(
     from reduction.io.time_tables import read_signal
     from reduction.time_domain import cut_off_input
 
-    comm = parallel.world()
+    comm = terminal.all_ranks()
 
     def work() -> dict[str, Any]:
         check_output(out, "response", signal)
@@ -78,7 +78,7 @@ def simulate(
         }
 
     # PETSc starts collectively, so the ranks that only wait have to join in.
-    parallel.petsc()
+    parallel.start_petsc(comm)
     result = parallel.on_root(comm, work)
     terminal.show(result, as_json)
     if not result["tolerance_met"]:

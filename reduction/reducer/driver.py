@@ -15,7 +15,7 @@ from reduction.reducer.oracle import LenientSolver, Oracle, SystemOracle, Watch
 from reduction.reducer.problem import Goal
 from reduction.reducer.verdict import described
 from reduction.samples import MEASURES, check_order
-from reduction.sampling.sweep import check_function, sampler
+from reduction.sampling.sweep import DIFFERENT_WORK, check_function, sampler
 from reduction.solvers.scaling import equilibrated
 from reduction.system import DescriptorSystem
 
@@ -96,13 +96,15 @@ def reduce(
                 "of positive frequencies. Give --band."
             )
         comm, scaled = parallel.world(comm), equilibrated(system)
+        fingerprint = system.fingerprint()
+        parallel.check_same(comm, fingerprint, DIFFERENT_WORK)
         outline = Outline.of(scaled)
         accuracy = float(np.clip(_SAMPLE_TOL * goal.tol, *_SAMPLE_TOLS))
         with sampler(scaled, comm, ranks_per_solve, LenientSolver(scaled)) as sweep:
             oracle: Oracle = SystemOracle(sweep, accuracy, watch)
             with np.errstate(all="ignore"):
                 model, warnings = parallel.led_by_root(comm, oracle, work)
-        origin = {"system_hash": system.fingerprint(), "system": dict(system.metadata)}
+        origin = {"system_hash": fingerprint, "system": dict(system.metadata)}
         model = replace(model, metadata={**model.metadata, **origin})
     else:
         check_function(system)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reduction import limits, parallel
+from reduction import launcher, limits
 from reduction.sampling.chain import widths
 from reduction.solvers.costs import DENSE_OPERATION, Costs
 from reduction.system import DescriptorSystem
@@ -102,7 +102,7 @@ class Budget:
     def capacity(self) -> int:
         """The size beyond which the bases take too much memory, or their use too much time."""
         n = self.system.n_states
-        affordable = _SHARE_OF_MEMORY * limits.memory() * parallel.nodes() / (32 / self._parts * n)
+        affordable = _SHARE_OF_MEMORY * limits.memory() * launcher.nodes() / (32 / self._parts * n)
         per_point = self.evaluation(1, 1) - self.evaluation(1, 0)
         return int(
             min(affordable, np.sqrt(_SHARE_OF_SAMPLE * self.sample / per_point), _MAX_DIMENSION)

@@ -27,8 +27,8 @@ class Groups:
         self.storage = self._peers = world
         if ranks_per_solve > 1:
             position = self.comm.rank * self.count + self.index
-            self.storage = parallel.world(world.Split(0, position))
-            self._peers = parallel.world(world.Split(self.comm.rank))
+            self.storage = parallel.split(world, ("storage", ranks_per_solve), 0, position)
+            self._peers = parallel.split(world, ("peers", ranks_per_solve), self.comm.rank)
 
     def each(self, work: Callable[[], T]) -> list[T]:
         """Run `work` in every group, and give all results, or the first failure, to all ranks."""
@@ -48,9 +48,3 @@ class Groups:
             rows = vectors.shape[1]
             parts = [vectors[:, spread.share(rows, self._peers, k)] for k in range(self.count)]
         return parts[0] if parts and self.count == 1 else self._peers.scatter(parts, root=owner)
-
-    def close(self) -> None:
-        """Free the communicators."""
-        if self.comm.size > 1:
-            for comm in (self.comm, self.storage, self._peers):
-                comm.Free()

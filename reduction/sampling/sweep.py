@@ -25,6 +25,10 @@ from reduction.system import DescriptorSystem
 
 METHODS = ("auto", "direct", "krylov")
 DEFAULT_TOL = 1e-10
+DIFFERENT_WORK = (
+    "The ranks were given different systems or points. Give all the same, or pass "
+    "comm=MPI.COMM_SELF to let each work alone."
+)
 # In the units of `Costs`: a direct sample that is as cheap as a projected one, and the work between
 # two checkpoints.
 _CHEAP, _BATCH = 4e-3, 2.0
@@ -130,6 +134,7 @@ def sampler(
     solve: direct.PointSolver = direct.solve_point,
 ) -> Iterator[Sampler]:
     """Set up the rank groups and their solvers for a system."""
+    parallel.start_petsc(comm)
     # A system that was loaded in parts stays so.
     groups = Groups(
         comm, spread.comm_of(system.A).size if ranks_per_solve == 1 else ranks_per_solve
@@ -141,7 +146,6 @@ def sampler(
         parallel.one_thread(),
     ):
         yield Sampler(system, solver, groups, solve)
-    groups.close()
 
 
 def sample(
@@ -192,11 +196,7 @@ def sample(
     )
     comm = parallel.world(comm)
     fingerprint = system.fingerprint()
-    if len(set(comm.allgather((fingerprint, hash(tuple(points.tolist())))))) > 1:
-        raise InputError(
-            "The ranks were given different systems or points. Give all the same, or pass "
-            "comm=MPI.COMM_SELF to let each work alone."
-        )
+    parallel.check_same(comm, (fingerprint, hash(tuple(points.tolist()))), DIFFERENT_WORK)
     identity = f"{fingerprint} {method} {tol!r}"
     log = None if checkpoint is None else Checkpoint(Path(checkpoint), identity, system.shape)
     start = time.perf_counter()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from reduction import limits, parallel
+from reduction import launcher, limits, parallel
 from reduction.errors import SolverError
 
 # Values of INFOG(1), from "Error and warning diagnostics" in the MUMPS manual.
@@ -101,10 +101,10 @@ class Factorization:
         if self._mumps.getMumpsIcntl(_OUT_OF_CORE) or self._mumps.getMumpsIcntl(_LOW_RANK):
             return
         comm = self._matrix.getComm().tompi4py()
-        size = 1e6 * self._mumps.getMumpsInfog(17) / comm.size * parallel.ranks_on_node()
+        size = 1e6 * self._mumps.getMumpsInfog(17) / comm.size * launcher.ranks_on_node()
         what = f"Factorising {self._matrix.getSize()[0]:,} unknowns"
-        if parallel.ranks_on_node() > comm.size:
-            what += f" in each of {parallel.ranks_on_node() // comm.size} groups of ranks"
+        if launcher.ranks_on_node() > comm.size:
+            what += f" in each of {launcher.ranks_on_node() // comm.size} groups of ranks"
         with parallel.together(comm):
             limits.check_memory(size, what, _REMEDY)
 

@@ -197,9 +197,15 @@ def has_mumps() -> bool:
 @contextlib.contextmanager
 def pencil_solver(E: Sparse, A: Sparse, comm: Any) -> Iterator[PencilSolver]:
     """Yield the best solver at hand."""
+    parallel.start_petsc(comm)
     if comm.size > 1 and not has_mumps():
         raise InputError("Spreading one solve over several ranks needs petsc4py with MUMPS.")
     solver = PetscSolver(E, A, comm) if has_mumps() else ScipySolver(E, A)
-    yield solver
-    # Not on failure: freeing is collective, and other ranks may never come.
+    try:
+        yield solver
+    except Exception as error:
+        # Freeing is collective, and after any other failure some ranks may never come.
+        if comm.size == 1 or parallel.is_shared(error):
+            solver.close()
+        raise
     solver.close()
