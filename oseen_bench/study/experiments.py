@@ -20,6 +20,7 @@ METHODS = {
 }
 BAND = (1e-2, 1e4)
 AUTOMATIC_TOL = 1e-8
+_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,9 @@ class Example:
     exact: np.ndarray
 
     def errors(self, method: str) -> np.ndarray:
-        """Return a model's relative error at the test points."""
-        return relative_error(self.models[method](self.test.s), self.test.H)
+        """Return a model's relative error at the test points, as far as rounding can show it."""
+        errors = relative_error(self.models[method](self.test.s), self.test.H)
+        return np.maximum(errors, np.finfo(float).eps)
 
     def rows(self) -> list[dict[str, Any]]:
         """Return the figures of each model."""
@@ -54,6 +56,11 @@ class Example:
                 }
             )
         return rows
+
+
+def error_text(error: float) -> str:
+    """Return an error for print. Digits that rounding has made are not shown."""
+    return f"< {_ROUNDING:.0e}" if abs(error) < _ROUNDING else f"{error:.1e}"
 
 
 def unseen_frequencies() -> np.ndarray:

@@ -65,7 +65,7 @@ def responses(example: Example) -> Figure:
     top.loglog(test.omega, np.abs(test.H[:, 0, 0]), color="0.8", lw=5)
     for k, (method, model) in enumerate(example.models.items()):
         top.loglog(test.omega, np.abs(model(test.s)[:, 0, 0]), **line_style(k))
-        bottom.loglog(test.omega, np.maximum(example.errors(method), 1e-16), **line_style(k))
+        bottom.loglog(test.omega, example.errors(method), **line_style(k))
     labels = [f"{METHODS[method]} ({model.order})" for method, model in example.models.items()]
     finish(top, "", r"$|H(i\omega)|$", ["full system", *labels])
     finish(bottom, FREQUENCY_LABEL, "relative error")

@@ -14,7 +14,14 @@ import reduction
 from oseen_bench import export, stack
 from oseen_bench.case.values import RESOLUTIONS
 from oseen_bench.study import figures
-from oseen_bench.study.experiments import AUTOMATIC_TOL, METHODS, Example, run_example, sampled
+from oseen_bench.study.experiments import (
+    AUTOMATIC_TOL,
+    METHODS,
+    Example,
+    error_text,
+    run_example,
+    sampled,
+)
 from oseen_bench.study.store import Store
 from reduction import FrequencyData, parallel, provenance
 from reduction.errors import check_choice
@@ -126,6 +133,7 @@ def _publish(
         save_figure(figure, path)
         images[name] = base64.b64encode(path.read_bytes()).decode()
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["error"] = error_text
     template = environment.from_string(Path(__file__).with_name("report.html").read_text("utf-8"))
     page = template.render(**results, images=images, names=METHODS, automatic_tol=AUTOMATIC_TOL)
     write_text(folder / "summary.json", json.dumps(results, indent=1))

@@ -19,10 +19,13 @@ def test_reproduce_writes_the_report_and_reuses_what_is_valid(in_folder):
     assert first["time_response_error"] < 1e-7
     page = (in_folder / "results/report.html").read_text()
     assert len(re.findall('src="data:image/png', page)) == page.count("src=") == 7
+    assert "&lt; 1e-15" in page
 
     (in_folder / "results/msd/model-poly-aa.mat").write_bytes(b"damaged")
     done = run("oseen-bench", "reproduce", "--resolution", "coarse")
     assert re.findall(r"Making (\S+/\S+)", done.stderr) == ["msd/model-poly-aa.mat"]
+    shown = re.sub('src="[^"]*"', "", page) + done.stdout
+    assert min(map(float, re.findall(r"\d\.\de-\d+", shown))) >= 1e-15
     assert json.loads((in_folder / "results/summary.json").read_text())["oseen"] == first["oseen"]
 
 
