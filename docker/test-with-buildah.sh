@@ -39,8 +39,16 @@ inside() {
 
 [ "$(inside id -u)" != 0 ]
 inside doctor
+buildah run --user 0 -v "$scratch/results:/results" "$container" -- \
+    sh /opt/oseen-bench/docker/entrypoint.sh --resolution coarse --out /results/as-root
 inside
 [ -s "$scratch/results/report.html" ]
+# As root, on many ranks, with no more shared memory than Docker gives.
+chatter='from mpi4py.MPI import COMM_WORLD as w, Request; b = bytearray(20000)
+Request.Waitall([f(b, k) for f in (w.Isend, w.Irecv) for k in 30 * [*range(w.size)]])'
+unshare --mount sh -c 'mount -t tmpfs -o size=64m tmpfs /dev/shm && exec "$@"' - \
+    buildah run --user 0 -e OMPI_MCA_mpi_yield_when_idle=1 "$container" -- \
+    sh /opt/oseen-bench/docker/entrypoint.sh mpirun -n 16 python3 -c "$chatter"
 inside python3 -m pytest -n 2 -q -p no:cacheprovider /opt/oseen-bench/tests
 
 .venv/bin/python - "$scratch/results/oseen/samples-wide.npz" <<'PYTHON'
