@@ -7,7 +7,7 @@ IMAGE ?= oseen-bench
 # Only the environment's own mpirun matches its MPI library.
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: setup run test lint wheel-check benchmarks lock docker
+.PHONY: setup run test lint wheel-check test-oldest benchmarks lock docker
 
 setup:
 	@bash scripts/setup.sh
@@ -26,8 +26,11 @@ lint: setup
 wheel-check: setup
 	bash scripts/check-wheel.sh
 
+test-oldest: setup
+	bash scripts/test-oldest.sh
+
 benchmarks: setup
-	for name in sweeps ports space memory factors scaling fits orders convergence presets reductions balanced stepping transients; do .venv/bin/python benchmarks/$$name.py || exit; done
+	for name in sweeps ports space memory factors scaling fits orders convergence presets reductions balanced stepping transients touchstone; do .venv/bin/python benchmarks/$$name.py || exit; done
 
 # Needs uv. The lock holds versions and hashes, and no addresses.
 lock:

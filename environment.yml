@@ -13,17 +13,16 @@ dependencies:
   - mpi4py>=4
   - mpich
   - c-compiler
-  - python-gmsh
-  - meshio
-  - h5py
+  - python-gmsh>=4.13
+  - meshio>=5.3.5
+  - h5py>=3.11
   - jinja2
-  - matplotlib-base
+  - matplotlib-base>=3.9
   - numpy>=2
   - rich
-  - scikit-rf
-  - scipy>=1.13
-  - threadpoolctl
-  - typer>=0.15
+  - scipy>=1.15
+  - threadpoolctl>=3.5
+  - typer>=0.18
   - pip
   - pip:
       - .

@@ -28,14 +28,16 @@ export PATH="$scratch/env/bin:$PATH"
 grep -oE '^[A-Za-z0-9_.-]+==[^ ]+' "$root/requirements.lock" >versions.txt
 install() { pip install --quiet --disable-pip-version-check -c versions.txt "$1 @ $source"; }
 
-echo "== Without extras"
-install oseen-bench
+echo "== Without the flow stack"
+install "oseen-bench[touchstone]"
 oseen-bench generate msd --out msd.mat
 reduction sample msd.mat --band 1e-2 1e4 --points 100 --out data.csv 2>log
 [ "$(grep -c SciPy log)" = 1 ]
 reduction fit data.csv --out model.mat --json | grep -q '"degree": 1,'
 reduction plot data.csv model.mat --out figure.png
 reduction simulate model.mat --out response.csv
+reduction sample model.mat --band 1 10 --reference 50 --out model.s1p
+reduction info model.s1p --json | grep -q '"points": 200,'
 status=0
 oseen-bench generate --out flow.mat 2>log || status=$?
 [ $status = 2 ]
@@ -46,5 +48,9 @@ install "oseen-bench[fenics]"
 oseen-bench doctor
 mpirun -n 2 oseen-bench reproduce --resolution coarse
 [ -s results/report.html ]
+for preset in $(python -c 'from oseen_bench.case.files import PRESETS; print(*PRESETS)'); do
+    oseen-bench generate "$preset" --resolution coarse --out "$preset.mat" --json >/dev/null
+    reduction sample "$preset.mat" --band 1 10 --points 2 --out "$preset.npz" --json >/dev/null
+done
 oseen-bench simulate --resolution coarse --input "$root/examples/kick.csv" --end 0.05 --out flow.csv
 echo "The installed package works."
