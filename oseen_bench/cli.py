@@ -177,8 +177,9 @@ def simulate(
     with parallel.together(terminal.all_ranks()):
         check_distinct(out, signal)
         if signal is not None:
+            controls = () if case == "msd" else oseen_bench.load_case(case, mesh=mesh).controls
             with naming(signal):
-                u = read_signal(signal, notes)
+                u = read_signal(signal, notes, [control.name for control in controls])
         if controller is None:
             _refuse("--controller", var=var)
         else:

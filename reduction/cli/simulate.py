@@ -20,6 +20,14 @@ from reduction.errors import InputError
 from reduction.terminal import AsJson
 
 
+def _input_names(metadata: Any) -> list[str]:
+    """Return the names of a flow's controls, from its system or from a model of that."""
+    for record in (metadata, metadata.get("system")):
+        if isinstance(record, dict) and isinstance(record.get("inputs"), list):
+            return list(map(str, record["inputs"]))
+    return []
+
+
 def simulate(
     system: SystemFile,
     out: Annotated[Path, Option(help="The response: .csv.")],
@@ -62,7 +70,7 @@ def simulate(
             u = np.tile(cut_off_input(t, end / 2)[:, None], loaded.shape[1])
         else:
             with naming(signal):
-                t, u = read_signal(signal, notes)
+                t, u = read_signal(signal, notes, _input_names(loaded.metadata))
         with terminal.progress_bar("Stepping") as progress:
             response = reduction.simulate(
                 loaded, t, u, tol=tol, interpolation=interpolation, progress=progress

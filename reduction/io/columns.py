@@ -84,10 +84,15 @@ class Column:
     subject: str = ""
 
     @property
+    def label(self) -> str:
+        """The name without its sign and its unit, in small letters."""
+        return unit_in(_MINUS.sub(" ", self.name[:_LONGEST_NAME]))[0].strip(" _").lower()
+
+    @property
     def port(self) -> tuple[str, int] | None:
         """The letter and the number of an input or an output in time, such as u_2."""
-        match = _PORT.fullmatch(unit_in(_MINUS.sub(" ", self.name[:_LONGEST_NAME]))[0].strip())
-        return (match[1].lower(), int(match[2] or 1)) if match else None
+        match = _PORT.fullmatch(self.label)
+        return (match[1], int(match[2] or 1)) if match else None
 
     @property
     def is_loss(self) -> bool:
@@ -136,6 +141,8 @@ def classify(name: str, cased: bool = True) -> Column:
         return Column(name, None)
     unsigned, minuses = _MINUS.subn(" ", name.replace("\u2212", "-"))
     label, stated, scale = unit_in(unsigned, cased)
+    # In a signal, F may be a force and T a torque, so these too keep their signs and prefixes.
+    plain = Column(name, None, sign=(-1) ** minuses, scale=scale if stated else None)
     words = words_of(unsigned)
     kind = next((kind for kind, pattern in _PATTERNS.items() if re.search(pattern, words)), None)
     if kind == "frequency":
@@ -145,9 +152,9 @@ def classify(name: str, cased: bool = True) -> Column:
         if inner is not None and inner.kind in PARTS:
             return replace(inner, name=name)
         logarithm = re.search(r"log|\b(ln|lg)\b", words)
-        return Column(name, None if logarithm else kind, frequency_unit(name))
+        return replace(plain, kind=None if logarithm else kind, unit=frequency_unit(name))
     if kind is None and (time := _time(name)):
-        return time
+        return replace(plain, kind=time.kind, unit=time.unit)
     unit = None
     if kind == "phase" and (match := re.search(r"\b[mu]?(deg|grad|rad)", words)):
         unit = "rad" if match[1] == "rad" else "deg"

@@ -1,6 +1,7 @@
 """Time responses and input signals in tables."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -119,29 +120,37 @@ def _is_index(sheet: Sheet, k: int) -> bool:
     return bool(counts) and bool((np.diff(sheet.table.column(k)) == 1).all())
 
 
-def _inputs(sheet: Sheet, found: list[int]) -> list[int]:
-    """Return the columns of the inputs: in the order of their numbers, if they have any."""
+def _inputs(sheet: Sheet, found: list[int], names: Sequence[str]) -> list[int]:
+    """Return the columns of the inputs: by the inputs' `names`, by their numbers, or in order."""
     found = [k for k in found if not _is_index(sheet, k)]
     ports = {k: port for k in found if (port := sheet.columns[k].port)}
     if {letter for letter, _ in ports.values()} == {"u", "y"}:
         found = [k for k in ports if ports[k][0] == "u"]
-    labels = [unit_in(sheet.columns[k].name)[0].lower() for k in found]
+    labels, wanted = [sheet.columns[k].label for k in found], [name.lower() for name in names]
+    if wanted and all(labels.count(name) == 1 for name in wanted):
+        return [found[labels.index(name)] for name in wanted]
     numbers = [re.search(r"(\d{1,9})\W*$", label) for label in labels]
     stems = {re.sub(r"[\W\d_]", "", label) for label in labels}
     if len(stems) == 1 and all(numbers):
         order = [int(number[1]) for number in numbers if number]
         return [k for _, k in sorted(zip(order, found, strict=True))]
-    if (
-        any(k in ports and ports[k][1] != place for place, k in enumerate(found, 1))
-        and len(found) > 1
-    ):
-        names = ", ".join(sheet.columns[k].name for k in found)[:200]
-        raise InputError(f"The order of the inputs {names} is unclear. Call them u_1, u_2, ...")
+    places = {k: port[1] for k, port in ports.items()}
+    places |= {
+        k: wanted.index(name) + 1 for k, name in zip(found, labels, strict=True) if name in wanted
+    }
+    if len(found) > 1 and any(places.get(k, place) != place for place, k in enumerate(found, 1)):
+        listed = ", ".join(sheet.names[k] for k in found)[:200]
+        raise InputError(f"The order of the inputs {listed} is unclear. Call them u_1, u_2, ...")
     return found
 
 
-def read_signal(path: Path, notes: Notes | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """Return the times and the inputs, which are the columns t, u_1, ... or as a header says."""
+def read_signal(
+    path: Path, notes: Notes | None = None, names: Sequence[str] = ()
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times and the inputs: the columns t, u_1, ..., or as a header says.
+
+    A header may also call the inputs by their `names`.
+    """
     notes = Notes() if notes is None else notes
     sheet = only(choose(read_sheets(path)[0], "time", notes))
     if not sheet.positions("time"):
@@ -150,7 +159,7 @@ def read_signal(path: Path, notes: Notes | None = None) -> tuple[np.ndarray, np.
     # An input's column counts even if no cell of it is a number, so that it is refused by name.
     named = [k for k, column in enumerate(sheet.columns) if column.port]
     found = sorted({*sheet.table.numeric, *named} - {*axes})
-    if not (inputs := _inputs(sheet, found)):
+    if not (inputs := _inputs(sheet, found, names)):
         raise InputError("There is no column of inputs beside the time.")
     if left := [repr(sheet.names[k]) for k in found if k not in inputs]:
         notes.append(f"Left out as no inputs: {', '.join(left)}.")

@@ -31,7 +31,7 @@ _LOOKALIKES = str.maketrans(
 )
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 # Every cell becomes a string of its own.
-_BYTES_A_CHARACTER = 20.0
+_BYTES_A_CHARACTER = 10.0
 
 
 class Line(NamedTuple):

@@ -81,6 +81,7 @@ def test_a_first_line_that_may_be_a_row_gets_a_warning():
         "Run 2\nZeit in \xb5s;Input 2 (kV);-Input 1\n0;0,003;-1\n250000;0,004;-2\n",
         "# t (ms) u1 (mV) u2\n0 1000 3\n250 2000 4\n",
         "T (M S),U 1 (M V),u_2 (kV rms)\n0,1000,0.003\n250,2000,0.004\n",
+        "t,-F (kN),T (mN m)\n0,-0.001,3000\n0.25,-0.002,4000\n",
         "T_MS,U_1,U_2\n0,1,3\n250,2,4\n",
         "t,lift,drag\nmin,N,mN\n0,1,3000\n0.00416666666666667,2,4000\n",
         ",t,u_1,u_2\n0,0,1,3\n1,0.25,2,4\n",
@@ -114,16 +115,27 @@ def test_doubtful_signals_are_refused(text, cause):
         read_signal(written(text))
 
 
+def test_inputs_may_have_the_names_of_the_controls():
+    path = written("t,Rear,note,-front (mV)\n0,3,9,-1000\n1,4,9,-2000\n")
+    assert read_signal(path, names=["front", "rear"])[1].tolist() == [[1, 3], [2, 4]]
+    with pytest.raises(InputError, match="order of the inputs"):
+        read_signal(written("t,rear,fornt\n0,3,1\n1,4,2\n"), names=["front", "rear"])
+
+
 def test_the_commands_follow_the_header():
-    reduction.DescriptorSystem(A=[[-1.0]], B=[[1.0]], C=[[1.0]]).save("s.mat")
+    names = {"inputs": ["front", "rear"]}
+    reduction.DescriptorSystem(A=[[-1.0]], B=[[1.0, 0]], C=[[1.0]], metadata=names).save("s.mat")
     simulate, sample = (
         f"reduction {name} s.mat --out y.csv".split() for name in ("simulate", "sample")
     )
-    result = run_json(*simulate, "--input", FILES / "input_ms.csv")
+    result = run_json(*simulate, "--input", written("t (ms),rear,front\n0,5,1\n2000,5,1\n"))
+    assert result["peak"] == pytest.approx([1 - np.exp(-2)])
     assert (result["end"], result["notes"]) == (2, ["Converted 't (ms)' to seconds."])
     run_json(*sample, "--frequencies", FILES / "freqs_trailing_comma.csv")
     assert reduction.load_data("y.csv").omega == pytest.approx(np.pi * np.array([20, 40, 60]))
     assert "Line 2" in refused(*sample, "--frequencies", FILES / "freqs_first_row.csv")
+    t, u = read_signal(FILES / "input_ms.csv")
+    assert u.ravel() == pytest.approx(np.sin(t))
     t, u = read_signal(FILES / "input_u_first.csv")
     assert u.ravel() == pytest.approx(t**2)
     with pytest.raises(InputError, match="Line 2"):
