@@ -85,7 +85,8 @@ def read_text(path: Path, *, keeps_labels: bool = False) -> str:
         warn(f"{path} is not UTF-8; read as Windows-1252, which may garble names in it.")
     if "\0" in text:
         raise InputError("This is not a text file, or it is damaged.")
-    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def entries(folder: Path) -> list[Path]:

@@ -1,5 +1,6 @@
 """The syntax of a Touchstone file: comments, the option line, keywords and numbers."""
 
+import math
 import re
 from array import array
 from collections.abc import Iterator, Sequence
@@ -23,16 +24,16 @@ _CHOICES = {
 }
 _LISTS = ("reference", "mixed mode order")
 _SECTIONS = ("begin information", "end information", "network data", "noise data", "end")
-_CHUNK = 2**20
+_CHUNK = 2**16
 
 
-def _lines(text: str) -> Iterator[str]:
-    """Yield the lines, without holding a second copy of a large file."""
-    start = 0
+def _chunks(text: str) -> Iterator[tuple[int, str]]:
+    """Yield runs of whole lines, each with the number of its first."""
+    start, number = 0, 1
     while start < len(text):
         end = text.find("\n", start + _CHUNK) % (len(text) + 1)
-        yield from text[start:end].split("\n")
-        start = end + 1
+        yield number, (chunk := text[start:end])
+        start, number = end + 1, number + chunk.count("\n") + 1
 
 
 class _Numbers:
@@ -41,22 +42,33 @@ class _Numbers:
     def __init__(self) -> None:
         self.values, self.lines, self.counts = array("d"), array("q"), array("q")
 
-    def add(self, number: int, line: str, cells: list[str]) -> None:
-        try:
-            # Python takes more for a number than the format does.
-            if "_" in line or "n" in line or "N" in line:
-                raise ValueError(line)
-            self.values.extend(map(float, cells))
-        except ValueError:
-            for cell in cells:
-                _number(cell, number)
+    def add(self, number: int, cells: list[str]) -> None:
+        """Add one line, or name its bad cell."""
+        self.values.extend(_number(cell, number) for cell in cells)
         self.lines.append(number)
         self.counts.append(len(cells))
+
+    def add_plain(self, first: int, chunk: str) -> bool:
+        """Add many lines at once, if they hold nothing but numbers and comments."""
+        raw = re.sub("!.*", "", chunk).encode("ascii", "replace")
+        if raw.translate(None, b"0123456789+-.eE \t\n"):
+            return False
+        try:
+            self.values.frombytes(np.array(raw.split(), float).tobytes())
+        except ValueError:
+            return False
+        codes = np.frombuffer(b"\n" + raw + b"\n", np.uint8)
+        blank = codes <= ord(" ")
+        starts = np.flatnonzero(blank[:-1] > blank[1:])
+        counts = np.diff(np.searchsorted(starts, np.flatnonzero(codes == ord("\n"))))
+        self.lines.frombytes((first + np.flatnonzero(counts)).astype(np.int64).tobytes())
+        self.counts.frombytes(counts[counts > 0].astype(np.int64).tobytes())
+        return True
 
 
 def _number(cell: str, line: int) -> float:
     try:
-        if np.isfinite(value := float(cell.replace("_", "?"))):
+        if math.isfinite(value := float(cell.replace("_", "?"))):
             return value
     except ValueError:
         pass
@@ -101,17 +113,13 @@ class Parser:
         self.network, self.noise = _Numbers(), _Numbers()
         self._notes, self._section = notes, ""
         self._target: _Numbers | None = None
-        for number, line in enumerate(_lines(text), 1):
-            if "!" in line:
-                line = line.partition("!")[0]
-            if not (cells := line.split()):
-                continue
-            if self._target is not None and cells[0][0] not in "#[":
-                self._target.add(number, line, cells)
-            else:
-                self._other(number, line.strip(), cells)
+        for first, chunk in _chunks(text):
+            if self._target is None or not self._target.add_plain(first, chunk):
+                for number, line in enumerate(chunk.split("\n"), first):
+                    if line := line.partition("!")[0].strip():
+                        self._line(number, line, line.split())
 
-    def _other(self, number: int, line: str, cells: list[str]) -> None:
+    def _line(self, number: int, line: str, cells: list[str]) -> None:
         label, closed, rest = line[1:].partition("]") if line[0] == "[" else ("", "", "")
         keyword = " ".join(re.sub("[-_]", " ", label.lower()).split())
         if self._section == "begin information" and keyword != "end information":
@@ -131,7 +139,7 @@ class Parser:
             )
         else:
             self._target = self.noise if self._section == "noise data" else self.network
-            self._target.add(number, line, cells)
+            self._target.add(number, cells)
 
     def _wants_more(self) -> bool:
         """Whether the last keyword's arguments go on in this line."""
@@ -148,7 +156,7 @@ class Parser:
             raise InputError(f"{where} needs '[Version] 2.0' as the first line. Add it.")
         self.keywords[keyword], self._section, self._target = (number, cells), keyword, None
         if cells and keyword in ("network data", "noise data"):
-            self._other(number, " ".join(cells), cells)
+            self._line(number, " ".join(cells), cells)
 
     def _options(self, number: int, text: str) -> None:
         if self.options is None:

@@ -227,6 +227,16 @@ def test_touchstone_is_known_under_another_name():
     assert pytest.approx(2j) == load("! saved as text\n# kHz S MA R 50\n1 2 90\n", "net.txt").H
 
 
+def test_a_long_file_names_its_lines_too():
+    rows = [f"{k} 1 0 2 0\n 3 0 {k} 0" + " ! 5 [x]\n" * (k % 2) for k in range(1, 9001)]
+    text = "# Hz S RI R 50\n" + "\n".join(rows) + "\n"
+    assert load(text).H[:, 1, 1].tolist() == list(range(1, 9001))
+    line = text[: text.index("\n8000 ")].count("\n") + 2
+    for fault, cause in (("8000 1e", f"Line {line}: '1e'"), ("8000", f"line {line} does not")):
+        with pytest.raises(InputError, match=cause):
+            load(text.replace("\n8000 1", f"\n{fault}"))
+
+
 def test_segments_may_share_a_frequency():
     data = load("# Hz S RI R 50\n1 1 0\n2 3 0\n2 3 0\n3 5 0\n", "net.s1p")
     assert data.H.ravel().tolist() == [1, 3, 5]
