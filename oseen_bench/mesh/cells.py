@@ -12,6 +12,8 @@ from reduction.errors import InputError
 
 # The Jacobian of a curved cell is looked at on a lattice of this many steps a side.
 _LATTICE = 6
+# Volumes would overflow beyond this.
+_FARTHEST = 1e100
 
 
 def checked_mesh(raw: RawMesh) -> Mesh:
@@ -66,7 +68,7 @@ def _quadratic_cells(raw: RawMesh) -> tuple[np.ndarray, np.ndarray]:
     """Return the points and positively oriented quadratic cells, on the file's node numbers."""
     points, cells = np.asarray(raw.points, float), np.asarray(raw.cells, np.int64)
     dim = raw.dim
-    if cells.min() < 0 or cells.max() >= len(points) or not np.isfinite(points).all():
+    if cells.min() < 0 or cells.max() >= len(points) or not (np.abs(points) < _FARTHEST).all():
         raise InputError("The mesh is damaged: a cell names a missing or non-finite node.")
     extent = np.ptp(points[np.unique(cells)], axis=0)
     if (extent[dim:] > 1e-10 * extent.max()).any():

@@ -1,6 +1,7 @@
 """HDF5 files with the variables of a NumPy archive as datasets, of which a rank can read a part."""
 
 import contextlib
+import struct
 from pathlib import Path
 from typing import Any
 
@@ -34,11 +35,32 @@ def read(path: Path, comm: Any) -> dict[str, Any]:
                     del datasets[f"{name}_{part}"]
         for name, dataset in datasets.items():
             if h5py.check_string_dtype(dataset.dtype) and dataset.shape == ():
+                _check_heap(path, dataset)
                 variables[name] = dataset.asstr()[()]
             elif dataset.dtype.kind in "biufc" or dataset.dtype.names == ("real", "imag"):
                 variables[name] = read_array(dataset, name)
         join_sparse(variables)
     return variables | {name: spread.from_rows(comm, local) for name, local in rows.items()}
+
+
+def _check_heap(path: Path, dataset: Any) -> None:
+    """Walk the heap that holds a text of variable length. HDF5 loops for ever on a damaged one."""
+    usual = dataset.file.id.get_create_plist().get_sizes() == (8, 8)
+    if not usual or dataset.dtype.kind != "O" or (offset := dataset.id.get_offset()) is None:
+        return
+    with path.open("rb") as file:
+        file.seek(offset)
+        _, address = struct.unpack("<IQ", file.read(12))
+        file.seek(start := dataset.file.userblock_size + address)
+        mark, size = struct.unpack("<4s4xQ", file.read(16)) if address else (b"GCOL", 0)
+        at = 16
+        while mark == b"GCOL" and at + 16 <= size:
+            file.seek(start + at)
+            index, length = struct.unpack("<H6xQ", file.read(16))
+            # Object 0 is the free space, and counts its own header.
+            at += 16 + length + -length % 8 if index else length or size
+        if mark != b"GCOL" or at > max(size, 16):
+            raise ValueError("a heap of texts is out of order")
 
 
 def _squares(datasets: dict[str, Any], comm: Any) -> dict[int, list[str]]:

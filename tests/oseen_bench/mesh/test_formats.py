@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import oseen_bench
+from damage import refusals
 from flows import FILES, box, case, grid, write
 from oseen_bench import stack
 from oseen_bench.mesh import gmsh_tools
@@ -219,3 +220,16 @@ def test_quadrilaterals_are_refused(name):
     meshio.write(name, meshio.Mesh(np.eye(4, 3), [("quad", [[0, 1, 2, 3]])]))
     with pytest.raises(InputError, match="Quadrilateral"):
         read_mesh(Path(name))
+
+
+@pytest.mark.parametrize(
+    "name", ["freefem.msh", "legacy_domains.xml", "dolfinx.xdmf", "channel.toml"]
+)
+def test_changed_bytes_give_a_result_or_one_message(in_folder, name):
+    def read(path):
+        if path.suffix == ".toml":
+            return oseen_bench.load_case(path)
+        return build_mesh(oseen_bench.load_case(CHANNEL, mesh=path))
+
+    shutil.copytree(FILES, in_folder, dirs_exist_ok=True)
+    assert refusals(Path(name), read, 60) > 20

@@ -129,6 +129,15 @@ def test_damage_never_gives_a_traceback(tmp_path_factory, name, where, junk):
         assert name in str(error)
 
 
+def test_a_damaged_heap_of_texts_does_not_hang_hdf5(tmp_path):
+    content = bytearray((RELEASED / "system.h5").read_bytes())
+    first = content.index(b"GCOL") + 16
+    content[first : first + 16] = bytes(16)
+    (tmp_path / "system.h5").write_bytes(content)
+    with pytest.raises(InputError, match="damaged"):
+        reduction.load_system(tmp_path / "system.h5")
+
+
 def test_a_failure_leaves_the_old_file_whole(tmp_path):
     (tmp_path / "file").write_text("old")
     with pytest.raises(KeyboardInterrupt), replacing(tmp_path / "file") as temporary:
@@ -172,6 +181,14 @@ def test_released_data_open(name):
     assert data.omega.tolist() == [1, 2, 3]
     assert worst(data.H, released_response(data.s)) < 1e-14
     assert data.source.tolist() == ["direct"] * 3
+
+
+@pytest.mark.parametrize("name", ["data.s1p", "data.ts"])
+def test_released_touchstone_files_open(name):
+    data = reduction.load_data(RELEASED / name)
+    assert data.omega == pytest.approx([1, 2, 3], rel=1e-15)
+    assert worst(data.H, released_response(data.s)) < 1e-14
+    assert data.metadata["reference_impedance"] == [75]
 
 
 def test_a_released_checkpoint_is_resumed(tmp_path):
