@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import label, median_filter
 
+from reduction.arrays import ratio
 from reduction.fitting.column import holdout, noise
 from reduction.fitting.pole_fit import PoleFit
 from reduction.fitting.sensitivity import Linearised
@@ -123,7 +124,13 @@ def confirmed(fit: PoleFit, suspects: Samples, tol: float) -> np.ndarray:
     outer = (suspects.s.imag < x[1]) | (suspects.s.imag > x[-2])
     unknown = interpolated(x, fit.samples.H[:, :, 0], suspects.s.imag)[1]
     doubts = np.maximum(doubts, outer[:, None] * unknown)
-    wrong = (misses > _CONSPICUOUS * doubts).any(axis=1)
+    # A pole's place may be off by as much as its neighbours tolerate, which its peak magnifies.
+    apart = np.abs(suspects.s[:, None] - fit.poles).min(axis=1, initial=np.inf)
+    magnified = tol * ratio(np.abs(suspects.s - fit.samples.s[near]), apart) ** 2
+    allowed = np.maximum(
+        _CONSPICUOUS * doubts, magnified[:, None] * np.abs(fit.samples.H[near, :, 0])
+    )
+    wrong = (misses > allowed).any(axis=1)
     # Rows that the fit merely interpolates are no witnesses.
     witnesses = median_filter(held_out.leverages, 2 * _AROUND + 1, mode="mirror") < _INTERPOLATED
     after = np.clip(np.searchsorted(x, suspects.s.imag), 1, len(x) - 1)

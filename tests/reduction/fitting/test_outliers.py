@@ -39,7 +39,8 @@ def test_bad_rows_of_any_kind_are_left_out(changes, noise):
 
 
 @pytest.mark.parametrize(
-    ("width", "height", "noise"), [(1e-3, 1, 1e-3), (3e-2, 0.05, 1e-3), (1e-4, 1e-3, 0)]
+    ("width", "height", "noise"),
+    [(1e-3, 1, 1e-3), (3e-2, 0.05, 1e-3), (1e-4, 1e-3, 0), (1e-5, 1, 0), (1e-5, 1e-2, 0)],
 )
 def test_a_resonance_on_one_row_is_kept_if_its_neighbours_show_it(width, height, noise):
     def truth(s):
