@@ -20,7 +20,7 @@ dependencies:
   - matplotlib-base>=3.9
   - numpy>=2
   - rich
-  - scipy>=1.15
+  - scipy>=1.15.3
   - threadpoolctl>=3.5
   - typer>=0.18
   - pip
