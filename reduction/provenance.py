@@ -2,7 +2,7 @@
 
 import sys
 
-VERSION = "1.0.0"
+VERSION = "1.1.0"
 
 _LIBRARIES = ("numpy", "scipy", "mpi4py", "petsc4py", "dolfinx", "gmsh", "meshio")
 

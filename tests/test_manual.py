@@ -1,6 +1,7 @@
 """The manual's examples: all ``sh`` and ``python`` blocks of a page, in order.
 
-Blocks marked ``bash`` install things or need Docker or Slurm, and are not run.
+Blocks marked ``bash`` install things, take long, or need Docker, Slurm or the reader's own files,
+and are not run.
 """
 
 import re
@@ -11,7 +12,7 @@ import pytest
 
 from support import MPIRUN, ROOT, run
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
