@@ -15,7 +15,9 @@ setup:
 run: setup
 	.venv/bin/mpirun -n $(RANKS) .venv/bin/oseen-bench reproduce --resolution $(RESOLUTION) --out "$(OUT)"
 
+# The tests start hundreds of commands. Where Python caches no bytecode, each would compile it anew.
 test: setup
+	.venv/bin/python -m compileall -q oseen_bench reduction
 	.venv/bin/python -m pytest -n 2 --dist worksteal
 
 lint: setup
