@@ -27,7 +27,8 @@ _PATTERNS = {
     "complex": r"^complex\b",
 }
 _OTHER = (
-    r"\b(err|error|std|stdev|sigma|uncertainty|fit|margin|delay|tangent)\b|\bloss (angle|factor)"
+    r"\b(err|error|std|stdev|sigma|uncertainty|fit|margin|delay|tangent|parallel)\b"
+    r"|\bloss (angle|factor)"
 )
 _TIME = re.compile(
     r"(?i)(?:(?:elapsed |relative )?time(?:s|stamp)?(?: t)?|zeit(?: t)?|temps|tiempo|tempo|t)"
@@ -157,12 +158,14 @@ def classify(name: str, cased: bool = True) -> Column:
         return replace(plain, kind=time.kind, unit=time.unit)
     unit = None
     if kind == "phase" and (match := re.search(r"\b[mu]?(deg|grad|rad)", words)):
-        unit = "rad" if match[1] == "rad" else "deg"
+        in_turns = re.search(r"\bpi\b|\u03c0", words)
+        unit = None if in_turns else "rad" if match[1] == "rad" else "deg"
     if kind == "magnitude":
         unit = (
             "db" if re.search(r"\bdb|decibel|\b20 ?\*? ?log", f"{words} {name.lower()}") else None
         )
-        kind = None if "log" in words and not unit else kind
+        other = re.search(r"log|\bpower\b|squared|\| ?\^?2", label.lower())
+        kind = None if other and not unit else kind
     if kind == "phase" and not re.search("(?i)deg|rad", stated):
         stated = ""
     if unit == "db":

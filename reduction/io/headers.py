@@ -71,13 +71,14 @@ def _splittings(text: str, table: Table) -> Iterator[list[str]]:
         yield [" ".join(split(text, table.delimiter))]
     for delimiter in dict.fromkeys((table.delimiter, "\t", ";", ",")):
         cells = split(text, delimiter)
+        if delimiter == " ":
+            yield cells
+            continue
         # Names at the end may be empty, and so may the columns below names.
-        yield cells + [""] * (min(text.count(delimiter) + 1, table.width) - len(cells)) * (
-            delimiter != " "
-        )
-        if delimiter == table.delimiter != " " and len(cells) > table.width:
-            extra = classify(cells[table.width])
-            if extra.kind in ("re", "im", "phase") and classify(cells[0]).kind == "frequency":
+        yield cells + [""] * (min(text.count(delimiter) + 1, table.width) - len(cells))
+        if delimiter == table.delimiter and len(cells) > table.width:
+            first, extra = classify(cells[0]), classify(cells[table.width])
+            if first.kind in _AXES and (extra.kind in ("re", "im", "phase") or extra.port):
                 raise InputError(
                     f"The column '{extra.name}' is empty. Fill it, or remove its name."
                 )
@@ -180,10 +181,10 @@ def choose(sheets: list[Sheet], axis: str, notes: Notes) -> list[Sheet]:
     chosen, last = [], None
     for sheet in sheets:
         alike = sheet.table.width in widths and not (named and sheet.positions(*_AXES))
-        if last is not None:
-            _check_stray(sheet.table.above[:1], last, Notes(), errors_only=True)
+        if last is not None and _is_spoilt_row(sheet.table.above[0], last.table):
+            raise _bad_row(sheet.table.above[0], last.table)
         if id(sheet) in wanted or alike:
-            _check_stray(sheet.stray + sheet.table.among + sheet.table.below, sheet, notes)
+            _account_for_text(sheet, notes)
             chosen.append(last := sheet)
             continue
         # Rows without a header of their own may be the rest of those above.
@@ -204,34 +205,45 @@ def only(sheets: list[Sheet]) -> Sheet:
     return sheets[0]
 
 
-def _check_stray(lines: list[Line], sheet: Sheet, notes: Notes, errors_only: bool = False) -> None:
+def _cells(line: Line, table: Table) -> list[str]:
+    return [cell for cell in split(line.plain, table.delimiter) if cell]
+
+
+def _bad_row(line: Line, table: Table) -> InputError:
+    return InputError(
+        f"Line {line.number}: {_cells(line, table)[0][:40]!r} is not a finite number. Correct or "
+        "remove the line."
+    )
+
+
+def _is_spoilt_row(line: Line, table: Table, may_be_title: bool = False) -> bool:
+    """Whether text begins as a number does, or as what stands for a failed one."""
+    if line.is_comment or not (cells := _cells(line, table)):
+        return False
+    full = len(cells) >= len(table.numeric)
+    if re.match(FAILED, cells[0]):
+        return full or len(line.plain.split()) == 1
+    return bool(re.match(r"[-+.]?\d", cells[0])) and (full or not may_be_title)
+
+
+def _account_for_text(sheet: Sheet, notes: Notes) -> None:
     """Refuse text that is a bad row, and note any other that stands where rows could."""
     table, left = sheet.table, []
-    for line in lines:
-        cells = [cell for cell in split(line.plain, table.delimiter) if cell]
-        if line.is_comment:
-            if len(cells) >= len(table.numeric) and all(map(is_number, cells)):
-                notes.append(f"Line {line.number} is a row in a comment, and is left out.")
-            continue
-        if not cells or _RULE.fullmatch(line.plain):
+    for line in sheet.stray + table.among + table.below:
+        cells = _cells(line, table)
+        full = len(cells) >= len(table.numeric)
+        if line.is_comment and full and all(map(is_number, cells)):
+            notes.append(f"Line {line.number} is a row in a comment, and is left out.")
+        if line.is_comment or not cells or _RULE.fullmatch(line.plain):
             continue
         above, digits = line.number < table.lines[0], bool(re.search(r"\d", line.plain))
-        title = above and not sheet.columns and not errors_only
-        full = len(cells) >= len(table.numeric)
-        failed = re.match(FAILED, cells[0]) and (full or len(cells) == 1 == len(cells[0].split()))
-        garbled = re.match(r"[-+.]?\d", cells[0]) and not (title and not full)
-        lone = table.width == 1 and not title and (above or digits) and not errors_only
-        if failed or garbled or lone:
-            raise InputError(
-                f"Line {line.number}: {cells[0][:40]!r} is not a finite number. Correct or remove "
-                "the line."
-            )
-        if errors_only:
-            continue
-        if above and not title and all(is_unit(cell) for cell in cells):
-            raise InputError(
-                f"Line {line.number} has units, but not one for each column. Add them."
-            )
+        title = above and not sheet.columns
+        # In a single column, nothing tells a remark from a bad row.
+        lone = table.width == 1 and not title and (above or digits)
+        if lone or _is_spoilt_row(line, table, title):
+            raise _bad_row(line, table)
+        if above and not title and all(map(is_unit, cells)):
+            raise InputError(f"Line {line.number} has units, but not one for each column.")
         if digits or (full and not title):
             notes.assume(f"Line {line.number} is no row, and is left out: {line.plain[:60]!r}.")
         else:

@@ -12,6 +12,11 @@ from reduction.io.columns import HOW_TO_NAME, PARTS, Column
 from reduction.io.notes import Notes
 
 _FORMS = (("re", "im"), ("complex",), ("magnitude", "phase"))
+# The units that a column may have if its name states none.
+_OPEN_UNITS: dict[str | None, tuple[str | None, ...]] = {
+    "phase": ("deg", "rad"),
+    "magnitude": (None, "db"),
+}
 # Beyond rounding, instruments' columns differ this much: some average the parts, some the size.
 _SLACK = 0.01
 
@@ -108,9 +113,7 @@ def _number(form: Sequence[_Part]) -> np.ndarray:
     if len(form) == 1:
         return form[0].value()
     first, second = form
-    if (" - " in first.column.name) != (
-        " - " in second.column.name
-    ) and " - " in second.column.name:
+    if " - " in second.column.name and " - " not in first.column.name:
         raise InputError(f"The dash in '{second.column.name}' could be a minus. {HOW_TO_NAME}")
     if first.column.kind == "re":
         scales = {first.column.scale, second.column.scale}
@@ -154,13 +157,8 @@ def _check(part: _Part, form: Sequence[_Part], inverse: bool, lines: np.ndarray)
     column, H = part.column, _number(form)
     blur = sum(p.rounding / (1 if p.column.kind == "phase" else np.abs(H)) for p in form)
     H = 1 / H if inverse else H
-    open_units = {"phase": ("deg", "rad"), "magnitude": (None, "db")}.get(
-        column.kind or "", (None,)
-    )
-    readings = [
-        replace(part, column=replace(column, unit=unit))
-        for unit in ((column.unit,) if column.unit else open_units)
-    ]
+    units = (column.unit,) if column.unit else _OPEN_UNITS.get(column.kind, (None,))
+    readings = [replace(part, column=replace(column, unit=unit)) for unit in units]
 
     def best(target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return min((_misses(p, target) for p in readings), key=lambda miss: np.nansum(miss[0]))

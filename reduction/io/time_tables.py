@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from reduction.errors import InputError
-from reduction.io.columns import Column, classify_all
+from reduction.io.columns import Column, classify, classify_all
+from reduction.io.formats.cells import split
 from reduction.io.formats.table import metadata_in
 from reduction.io.headers import Sheet, cells_of, choose, only, read_sheets
 from reduction.io.notes import Notes
@@ -19,6 +20,7 @@ from reduction.response import TimeResponse
 
 # Two columns of times are the same if they differ by this little of the largest.
 _SAME_TIME = 1e-3
+_PREFIXED = re.compile(r"(?i)(?<![a-z])([mun\xb5\u03bc]s(ec)?|min|m[va])\b")
 _NO_UNIT = (None, "-", "1", "a.u.")
 
 
@@ -98,8 +100,10 @@ def _with_time(sheet: Sheet, notes: Notes) -> Sheet:
     table, columns = sheet.table, list(sheet.columns)
     for line in table.above[-1:] if not columns else ():
         columns = classify_all(cells_of(line, table))
-        prefixed = re.search(r"(?i)(?<![a-z])([mun\xb5\u03bc]s(ec)?|min|m[va])\b", line.plain)
-        if not columns and (prefixed or re.search(r"(?i)(?<![a-z])u.*\b(t|time)\b", line.plain)):
+        timed = any(classify(cell).kind == "time" for cell in split(line.plain, table.delimiter))
+        if not columns and (
+            _PREFIXED.search(line.plain) or (timed and not re.match(r"(?i)time \w", line.plain))
+        ):
             raise InputError(f"Line {line.number} does not have one name for each column.")
     columns = columns or classify_all([f"column {k + 1}" for k in range(table.width)])
     free = [k for k in table.numeric if not columns[k].port and not _is_index(sheet, k)]
@@ -122,7 +126,7 @@ def _is_index(sheet: Sheet, k: int) -> bool:
 
 def _inputs(sheet: Sheet, found: list[int], names: Sequence[str]) -> list[int]:
     """Return the columns of the inputs: by the inputs' `names`, by their numbers, or in order."""
-    found = [k for k in found if not _is_index(sheet, k)]
+    found = [k for k in found if not _is_index(sheet, k)] or found
     ports = {k: port for k in found if (port := sheet.columns[k].port)}
     if {letter for letter, _ in ports.values()} == {"u", "y"}:
         found = [k for k in ports if ports[k][0] == "u"]

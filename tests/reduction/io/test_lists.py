@@ -105,6 +105,8 @@ def test_signals(text):
         ("t,u_1,u_2\n0,0,x\n1,2,y\n", "Line 2"),
         ("t (weeks),u\n0,0\n1,2\n", "unit"),
         ("t u\nms\n0 0\n1 2\n", "Line 2 has units"),
+        ("t,u\n0,5,1,5\n1,5,2,5\n", "one name for each"),
+        ("t,x,u\n0,0\n1,2\n", "'u' is empty"),
         ("t (ms) u v\n0 0\n1 2\n", "one name for each"),
         ("t,time (ms),u\n0,0,0\n1,2,3\n", "disagree"),
         ("t,u_2,lift\n0,0,0\n1,2,3\n", "order of the inputs"),
