@@ -9,10 +9,16 @@ import shlex
 import shutil
 
 import pytest
+from typer.testing import CliRunner
 
+import oseen_bench.cli
+import reduction.cli
 from support import MPIRUN, ROOT, run
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+APPS = {"oseen-bench": oseen_bench.cli.app, "reduction": reduction.cli.app}
+# The commands of the other pages run in this process, which saves starting each.
+IN_PROCESSES = ("README.md", "installation.md")
 
 
 def blocks(page, language):
@@ -28,9 +34,14 @@ def test_the_examples_run(page, in_folder):
     path = {"PATH": f"{MPIRUN.rpartition('/')[0]}:/usr/bin:/bin"}
     for line in "".join(blocks(page, "sh")).splitlines():
         words = shlex.split(line, comments=True)
-        ranks = int(words[2]) if words[0] == "mpirun" else None
-        assert run(*words[3 if ranks else 0 :], ranks=ranks, env=path).stdout
-    run("python", "-c", "\n".join(blocks(page, "python")))
+        if words[0] in APPS and page.name not in IN_PROCESSES:
+            done = CliRunner().invoke(APPS[words[0]], words[1:], catch_exceptions=False)
+            assert (done.exit_code, bool(done.stdout)) == (0, True), done.output
+        else:
+            ranks = int(words[2]) if words[0] == "mpirun" else None
+            assert run(*words[3 if ranks else 0 :], ranks=ranks, env=path).stdout
+    if code := "\n".join(blocks(page, "python")):
+        run("python", "-c", code)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
