@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from reduction.io.units import frequency_unit, seconds_in, unit_in, words_of
+from reduction.io.units import LOGARITHM, frequency_unit, seconds_in, unit_in, words_of
 
 PARTS = ("re", "im", "complex", "magnitude", "phase")
 HOW_TO_NAME = (
@@ -129,11 +129,8 @@ def _time(name: str) -> Column | None:
     if not (match := _TIME.fullmatch(name.strip())):
         return None
     unit = match["unit"].strip(" _,/()[]")
-    return (
-        Column(name, "time", unit or None)
-        if match["mark"] or not unit or seconds_in(unit)
-        else None
-    )
+    known = match["mark"] or not unit or seconds_in(unit)
+    return Column(name, "time", unit or None) if known else None
 
 
 def classify(name: str, cased: bool = True) -> Column:
@@ -152,7 +149,7 @@ def classify(name: str, cased: bool = True) -> Column:
         inner = classify(outer, cased) if outer != name else None
         if inner is not None and inner.kind in PARTS:
             return replace(inner, name=name)
-        logarithm = re.search(r"log|\b(ln|lg)\b", words)
+        logarithm = LOGARITHM.search(name)
         return replace(plain, kind=None if logarithm else kind, unit=frequency_unit(name))
     if kind is None and (time := _time(name)):
         return replace(plain, kind=time.kind, unit=time.unit)

@@ -58,9 +58,11 @@ def _as_given(sheet: Sheet, given: Sequence[str], notes: Notes) -> list[Column]:
         if mine.kind in PARTS and mine.scale is None and mine.unit in (None, theirs.unit):
             mine = replace(mine, scale=theirs.scale)
         if mine.kind == theirs.kind:
-            mine = replace(mine, unit=mine.unit or theirs.unit)
-            if theirs.sign < mine.sign or theirs.is_loss > (mine.is_loss or mine.sign < 0):
-                notes.assume(f"Took '{theirs.name}' as '{role}', without the sign that it names.")
+            if mine.kind != "magnitude":
+                mine = replace(mine, unit=mine.unit or theirs.unit)
+            unsigned = (theirs.sign < 0 or theirs.is_loss) and not (mine.sign < 0 or mine.is_loss)
+            if unsigned or (theirs.unit == "db" and not mine.unit):
+                notes.assume(f"Took '{theirs.name}' as '{role}', without the sign or dB it names.")
         found[k] = mine
     return found
 
@@ -198,15 +200,17 @@ def _axis_of_list(sheet: Sheet, unit: str | None) -> Column:
             break
         text = line.plain.strip()[:80]
         stated = units.frequency_unit(text)
-        if not stated and (re.search(r"(?i)hz|\b(log|ln)", text) or _names_a_unit(text)):
+        if not stated and _names_a_unit(text):
             raise InputError(f"Line {line.number}: the unit in {text!r} is unclear. Give --unit.")
         axis = replace(axis, unit=stated)
     return axis if axis.unit or unit else replace(axis, unit="rad/s")
 
 
 def _names_a_unit(text: str) -> bool:
-    stated = re.search(r"(?i)[(\[/]|\bin\b", text) and classify(text).kind == "frequency"
-    return bool(stated or units.unit_in(text)[1])
+    """Whether a line seems to say that the numbers are anything but rad/s."""
+    marked = re.search(r"(?i)([(\[/]|\bin )[^\s,]+$", text) and classify(text).kind == "frequency"
+    other = "hz" in text.lower() or units.LOGARITHM.search(text) or units.unit_in(text)[1]
+    return bool(marked or other)
 
 
 def read_frequencies(path: Path, unit: str | None, notes: Notes | None = None) -> np.ndarray:

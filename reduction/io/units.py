@@ -29,6 +29,10 @@ _FACTOR = re.compile(rf"(?i)({'|'.join(_SPELLED)}|[cpnumkg]??) ?({_BASES})(?:\^?
 _PLAINLY_A_UNIT = re.compile(
     r"[pnumk][A-Z]\b|%|[a-zA-Z]?\u03a9|(?i:[a-z]*ohms?|[mu]?(rad|deg)|[muk](v|vpp|vrms|pa))\b"
 )
+# The logarithm of a quantity, and not its logarithmic spacing.
+LOGARITHM = re.compile(
+    r"(?i)(?<![a-z])(logarithm\b|(ln|lg|log)(?![- ]?(spac|sweep|scale|grid)|[a-eg-z]))"
+)
 _MULTIPLIER = re.compile(r"[x*\xd7]? ?(?:10\^|1e)([+-]?\d{1,2})(?!\d) ?", re.IGNORECASE)
 
 
@@ -120,9 +124,9 @@ def seconds_in(unit: str) -> float | None:
 def frequency_unit(name: str) -> str | None:
     """Return the unit that a frequency's name states or implies."""
     words = words_of(name)
-    if re.search(
-        r"(?<![a-z])(ln|lg|log)(?![a-z])|\^|\de[-+\d]|[x*\xd7] ?\d|\b\d+ ?\w?hz|\bm hz",
-        name.lower(),
+    # A logarithm, or a number beside the unit, would change what the unit means.
+    if LOGARITHM.search(name) or re.search(
+        r"(?i)\^|\de[-+\d]|[x*\xd7] ?\d|\b\d+ ?\w?hz|\bm hz", name
     ):
         return None
     prefix = r"(?:\b|freq|frequency|f)(micro|milli|kilo|mega|giga|[ukmgt]?) ?(hz|hertz)\b"

@@ -204,6 +204,8 @@ def test_named_columns_keep_the_prefixes_of_the_header():
     check(reduction.load_data(FILES / "prefixes.csv", columns="f,re,im"), 13, 1e-7)
     with pytest.warns(ReductionWarning, match="without the sign"):
         check(load({"re": Z.real, "-im": Z.imag}, columns="f,re,im"))
+    with pytest.warns(ReductionWarning, match="or dB"):
+        check(load({"Gain (dB)": abs(Z), "Phase (deg)": DEG}, columns="f,mag,phase"))
 
 
 def rows_of(*columns):
