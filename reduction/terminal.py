@@ -145,7 +145,9 @@ def deferred_interrupt() -> Iterator[Callable[[], bool]]:
             raise KeyboardInterrupt
         if not first:
             first.append(time.monotonic())
-            say("Finishing with the best model so far. Press Ctrl-C again to stop at once.")
+            # The signal may have come within a print, which cannot be entered again.
+            if is_speaker():
+                os.write(2, b"Finishing with the best model so far. Ctrl-C again stops at once.\n")
 
     before = signal.signal(signal.SIGINT, note)
     try:

@@ -156,7 +156,8 @@ def test_the_time_limit_and_ctrl_c_save_the_best_model(how, in_folder):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        env=ENVIRONMENT,
+        # With buffers, as users have them, the signal can come within a print.
+        env=ENVIRONMENT | {"PYTHONUNBUFFERED": ""},
     )
     if how == "interrupt":
         next(line for line in process.stderr if "Searching" in line)
