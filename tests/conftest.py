@@ -33,9 +33,14 @@ def coarse():
 
 
 @pytest.fixture(scope="session")
-def coarse_samples(coarse):
+def coarse_samples(coarse, tmp_path_factory):
     """Return a function that picks the samples nearest to given points out of one dense sweep."""
-    data = reduction.sample(coarse.system(), support.axis(1e-4, 1e9, 3901), tol=1e-11)
+    # The folders of a run's workers have one parent, so the second finds the first one's sweep.
+    folder = tmp_path_factory.getbasetemp()
+    path = (folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) / "sweep.npz"
+    if not path.exists():
+        reduction.sample(coarse.system(), support.axis(1e-4, 1e9, 3901), tol=1e-11).save(path)
+    data = reduction.load_data(path)
     return lambda s: data[abs(data.omega[:, None] / s.imag - 1).argmin(axis=0)]
 
 

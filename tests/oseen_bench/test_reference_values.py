@@ -37,7 +37,7 @@ def test_the_shape_of_the_published_curve():
     omega, published = np.loadtxt(
         public("responses/oseen_published_magnitude.csv"), delimiter=","
     ).T
-    system = oseen_bench.generate("paper-figure").system()
+    system = oseen_bench.generate("paper-figure", resolution="coarse").system()
     factor = published / np.abs(
         reduction.sample(system, 1j * omega, tol=1e-4, method="krylov").H[:, 0, 0]
     )
