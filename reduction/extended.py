@@ -42,9 +42,8 @@ def running_sum(values: np.ndarray) -> np.ndarray:
 
 def _applied(matrix: Any, x: np.ndarray) -> Pair:
     """Return the product of a sparse matrix and a vector as a leading part and a rest."""
-    comm, rows, flipped = spread.comm_of(matrix), spread.range_of(matrix), False
-    if isinstance(matrix, spread.SpreadMatrix):
-        flipped = matrix.transposed
+    comm, rows = spread.comm_of(matrix), spread.range_of(matrix)
+    flipped = isinstance(matrix, spread.SpreadMatrix) and matrix.transposed
     entries = sp.coo_array(spread.rows_of(matrix))
     i, j = (entries.row + rows.start, entries.col)[:: -1 if flipped else 1]
     bound, sums = abs(matrix) @ np.abs(x), np.zeros((2, len(x)), complex)

@@ -124,13 +124,13 @@ def _subject(label: str) -> str:
     return " ".join(dict.fromkeys(word for word in kept if not ("'" in label and word in "ab")))
 
 
-def _time(name: str) -> Column | None:
-    """Return the column of a time. 'Time (weeks)' is one, and is refused later for its unit."""
-    if not (match := _TIME.fullmatch(name.strip())):
+def _as_time(column: Column) -> Column | None:
+    """Return a column as a time. 'Time (weeks)' is one, and is refused later for its unit."""
+    if not (match := _TIME.fullmatch(column.name.strip())):
         return None
     unit = match["unit"].strip(" _,/()[]")
     known = match["mark"] or not unit or seconds_in(unit)
-    return Column(name, "time", unit or None) if known else None
+    return replace(column, kind="time", unit=unit or None) if known else None
 
 
 def classify(name: str, cased: bool = True) -> Column:
@@ -151,8 +151,8 @@ def classify(name: str, cased: bool = True) -> Column:
             return replace(inner, name=name)
         logarithm = LOGARITHM.search(name)
         return replace(plain, kind=None if logarithm else kind, unit=frequency_unit(name))
-    if kind is None and (time := _time(name)):
-        return replace(plain, kind=time.kind, unit=time.unit)
+    if kind is None and (time := _as_time(plain)):
+        return time
     unit = None
     if kind == "phase" and (match := re.search(r"\b[mu]?(deg|grad|rad)", words)):
         in_turns = re.search(r"\bpi\b|\u03c0", words)

@@ -101,12 +101,14 @@ def _frequencies(sheet: Sheet, unit: str | None, notes: Notes) -> np.ndarray:
     axes = [k for k in axes if (values[k] != values[k][0]).any()] or axes
     axis = sheet.columns[first := max(axes, key=lambda k: sheet.columns[k].unit is not None)]
     omega = units.to_radians(values[first], axis.unit, unit, f"The header says only '{axis.name}'")
-    for k in axes:
+    for k in (k for k in axes if k != first):
         other = sheet.columns[k]
         with np.errstate(all="ignore"):
-            same = values[k] / np.abs(values[k]).max() * np.abs(omega).max()
-            same = units.to_radians(values[k], other.unit, None, "") if other.unit else same
-            differ = k != first and (np.abs(same - omega) > _SAME_FREQUENCY * np.abs(omega)).any()
+            if other.unit:
+                same = units.to_radians(values[k], other.unit, None, "")
+            else:
+                same = values[k] / np.abs(values[k]).max() * np.abs(omega).max()
+            differ = (np.abs(same - omega) > _SAME_FREQUENCY * np.abs(omega)).any()
         if differ:
             raise InputError(f"'{axis.name}' and '{other.name}' disagree. {HOW_TO_NAME}")
     if axis.unit == "mhz" and all(not re.search("[a-z]", c.name) for c in sheet.columns):

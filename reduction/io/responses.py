@@ -96,7 +96,7 @@ def data_from(
         return FrequencyData(s, H, metadata=container.metadata, **sample_extras(variables, len(s)))
 
     numeric = {
-        k: v.astype(np.result_type(v, float))
+        k: v.astype(np.result_type(v, float), copy=False)
         for k, v in variables.items()
         if isinstance(v, np.ndarray) and v.dtype.kind in "iufc" and v.size > 1
     }

@@ -13,7 +13,8 @@ from reduction.io.formats.cells import looks_cut
 from reduction.io.formats.touchstone_lines import HERTZ, OPTIONS, Parser, resistances_in
 from reduction.io.notes import Notes
 
-_NOISE_WIDTH = 5
+# The numbers for one frequency of a two-port's full matrix, and of its noise.
+_TWO_PORT_WIDTH, _NOISE_WIDTH = 9, 5
 _PAIRS_A_LINE = 4
 _PORT_IMPEDANCE = re.compile(r"! ?Port Impedance[ \t]*+(\d++\.?\d*+(?:[eE][+-]?\d++)?)[ \t]+[-\d]")
 
@@ -68,15 +69,14 @@ def ports_in(path: Path) -> int | None:
 
 def _noise_lines(values: np.ndarray, counts: np.ndarray) -> int:
     """Return how many lines at the end of a two-port's numbers are noise data without a mark."""
-    width = 1 + 2 * 2**2
     starts = np.cumsum(counts) - counts
     last_other = np.flatnonzero(counts != _NOISE_WIDTH).max(initial=0)
-    begins = np.flatnonzero((starts % width == 0) & (np.arange(len(counts)) > last_other))
+    begins = np.flatnonzero((starts % _TWO_PORT_WIDTH == 0) & (np.arange(len(counts)) > last_other))
     if not len(begins):
         return 0
     found, start = len(counts) - int(begins[0]), starts[begins[0]]
     # A last row that was cut after five numbers goes on where noise data would start again.
-    frequencies = values[:start:width]
+    frequencies = values[:start:_TWO_PORT_WIDTH]
     falling = len(frequencies) > 1 and (np.diff([*frequencies, values[start]]) < 0).all()
     goes_on = falling or values[start] > frequencies.max()
     return 0 if found == 1 and goes_on else found
@@ -112,7 +112,7 @@ def _rows(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return one row of numbers for each frequency, and its line."""
     ends = np.cumsum(counts)
-    # Past this size the products below could overflow, and no row is whole anyway.
+    # An absurd number of ports gives a width beyond NumPy's integers.
     firsts = np.arange(0, len(values), min(width, len(values) + 1))
     at = np.searchsorted(ends, firsts, side="right")
     if declared is None or declared * width != len(values):
@@ -189,9 +189,9 @@ def _check_comments(text: str, reference: list[float], notes: Notes) -> None:
 
 def _may_be_cut(text: str, version: str) -> bool:
     """Whether a file without [End] stops within a number, for all that one can tell."""
-    last = [line.split() or [""] for line in text[-4000:].split("\n")[1:]]
     if text[-1].isspace() or "!" in text[text.rfind("\n") :]:
         return False
+    last = [line.split() or [""] for line in text[-4000:].split("\n")[1:]]
     return version.startswith("2") or looks_cut(last)
 
 
@@ -209,7 +209,7 @@ def read(path: Path, notes: Notes) -> Network:
     ports, layout = _ports(parser, path, counts, notes), parser.choice("matrix format") or "full"
     declared, noise = parser.count("number of frequencies"), len(parser.noise.lines)
     width = 1 + (2 * ports**2 if layout == "full" else ports**2 + ports)
-    unmarked = width == 9 and not noise and (declared or 0) * width != len(values)
+    unmarked = width == _TWO_PORT_WIDTH and not noise and (declared or 0) * width != len(values)
     if unmarked and (noise := _noise_lines(values, counts)):
         values, counts = values[: -_NOISE_WIDTH * noise], counts[:-noise]
     rows, lines = _rows(values, counts, lines, width, declared)
