@@ -44,13 +44,16 @@ def read(path: Path, comm: Any) -> dict[str, Any]:
 
 
 def _check_heap(path: Path, dataset: Any) -> None:
-    """Walk the heap that holds a text of variable length. HDF5 loops for ever on a damaged one."""
+    """Walk the heap that holds a text of variable length. HDF5 loops for ever on a damaged one.
+
+    It also takes the memory for a text's declared length before it looks.
+    """
     usual = dataset.file.id.get_create_plist().get_sizes() == (8, 8)
     if not usual or dataset.dtype.kind != "O" or (offset := dataset.id.get_offset()) is None:
         return
     with path.open("rb") as file:
         file.seek(offset)
-        _, address = struct.unpack("<IQ", file.read(12))
+        declared, address = struct.unpack("<IQ", file.read(12))
         file.seek(start := dataset.file.userblock_size + address)
         mark, size = struct.unpack("<4s4xQ", file.read(16)) if address else (b"GCOL", 0)
         at = 16
@@ -59,7 +62,7 @@ def _check_heap(path: Path, dataset: Any) -> None:
             index, length = struct.unpack("<H6xQ", file.read(16))
             # Object 0 is the free space, and counts its own header.
             at += 16 + length + -length % 8 if index else length or size
-        if mark != b"GCOL" or at > max(size, 16):
+        if mark != b"GCOL" or at > max(size, 16) or declared > size:
             raise ValueError("a heap of texts is out of order")
 
 

@@ -2,6 +2,7 @@
 
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -135,6 +136,16 @@ def test_a_damaged_heap_of_texts_does_not_hang_hdf5(tmp_path):
     content[first : first + 16] = bytes(16)
     (tmp_path / "system.h5").write_bytes(content)
     with pytest.raises(InputError, match="damaged"):
+        reduction.load_system(tmp_path / "system.h5")
+
+
+def test_a_text_cannot_claim_more_than_its_heap(tmp_path):
+    with h5py.File(RELEASED / "system.h5") as file:
+        at = file["kind"].id.get_offset()
+    content = bytearray((RELEASED / "system.h5").read_bytes())
+    content[at : at + 4] = (2**30).to_bytes(4, "little")
+    (tmp_path / "system.h5").write_bytes(content)
+    with pytest.raises(InputError, match="heap of texts"):
         reduction.load_system(tmp_path / "system.h5")
 
 
