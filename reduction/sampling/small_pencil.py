@@ -32,7 +32,8 @@ class SmallPencil:
         self.poles = shift - 1 / T.diagonal()[T.diagonal() != 0]
 
     def _substituted(self, lower: np.ndarray, s: np.ndarray, b: np.ndarray) -> np.ndarray:
-        _substitute(lower, np.repeat(s - self._shift, b.shape[2]), b.reshape(len(b), -1))
+        offsets = np.repeat(s - self._shift, b.shape[2])
+        _substitute(lower, offsets, b.reshape(len(b), len(offsets)))
         return b
 
     def _turned_states(self, s: np.ndarray, B: np.ndarray, B2: np.ndarray) -> np.ndarray:
@@ -84,7 +85,7 @@ def _substitute(L: np.ndarray, offset: np.ndarray, y: np.ndarray) -> None:
 
 
 def _apply(matrix: np.ndarray, y: np.ndarray) -> np.ndarray:
-    columns = np.ascontiguousarray(y).reshape(len(y), -1)
-    if np.iscomplexobj(matrix):
-        return (matrix @ columns).reshape(-1, *y.shape[1:])
-    return (matrix @ columns.view(float)).view(complex).reshape(y.shape)
+    columns = np.ascontiguousarray(y).reshape(len(y), y.shape[1] * y.shape[2])
+    real = not np.iscomplexobj(matrix)
+    product = (matrix @ columns.view(float)).view(complex) if real else matrix @ columns
+    return product.reshape(len(matrix), *y.shape[1:])
