@@ -95,10 +95,14 @@ class Proposals:
     def _balanced(self) -> Balanced:
         return Balanced(self._samples, self._terms, self._degree)
 
+    @property
+    def hankel_values(self) -> np.ndarray:
+        """Those of the terms, under the samples' weights."""
+        return self._balanced.values if self.most else np.empty(0)
+
     def orders_at(self, levels: np.ndarray) -> np.ndarray:
         """Return how many Hankel values exceed each level."""
-        values = self._balanced.values if self.most else np.empty(0)
-        return (values > levels[:, None]).sum(axis=1)
+        return (self.hankel_values > levels[:, None]).sum(axis=1)
 
     def _splits_a_pair(self, order: int) -> bool:
         """A resonance has two close Hankel values, and a cut between them fails on its own."""
@@ -179,7 +183,12 @@ class Truncations:
         shared = pole_fit.solve(column, poles, search.degree)
         terms = Modes(*realization.rank_one_terms(shared.poles, shared.left.T.reshape(-1, p, m), 0))
         self._proposals = Proposals(samples, terms, search.degree, max(search.tol, shared.rms))
-        self.most, self.orders_at = self._proposals.most, self._proposals.orders_at
+        self.most = self._proposals.most
+
+    @property
+    def hankel_values(self) -> np.ndarray:
+        """Those of the fit with all terms."""
+        return self._proposals.hankel_values
 
     def _fit(self, poles: np.ndarray, right: np.ndarray) -> PoleFit:
         return pole_fit.solve(self.search.samples, poles, self.search.degree, right)

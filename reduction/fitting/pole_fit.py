@@ -58,12 +58,9 @@ class PoleFit:
     @cached_property
     def shared(self) -> tuple[np.ndarray, np.ndarray]:
         """Poles, each taken once, and the matrix that multiplies each of their functions."""
-        p, m = self.samples.H.shape[1:]
-        if m == 1 and (self.right == 1).all():
+        if self.samples.H.shape[2] == 1 and (self.right == 1).all():
             return self.poles, self.coefficients[:, :, None]
-        poles, which = np.unique(self.poles, return_inverse=True)
-        residues = np.zeros((len(poles), p, m), complex)
-        np.add.at(residues, which, self.left.T[:, :, None] * self.right[:, None])
+        poles, residues = self.modes.residues()
         powers = self.polynomial[: max(self.degree + 1, 0)]
         return poles, np.concatenate([basis.coefficients_of(poles, residues), powers])
 

@@ -93,6 +93,19 @@ class Modes(NamedTuple):
         poles, left, right = zip(*parts, strict=True)
         return cls(np.concatenate(poles), np.hstack(left), np.vstack(right))
 
+    @classmethod
+    def of(cls, system: Realization) -> "Modes":
+        """Return the terms of a real realisation that has a full set of eigenvectors."""
+        terms = cls(*modes(system))
+        return terms.select(terms.poles.imag >= 0)
+
+    def residues(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the k distinct poles, and the sum of each one's terms, shape (k, p, m)."""
+        poles, which = np.unique(self.poles, return_inverse=True)
+        residues = np.zeros((len(poles), len(self.left), self.right.shape[1]), complex)
+        np.add.at(residues, which, self.left.T[:, :, None] * self.right[:, None])
+        return poles, residues
+
     def select(self, which: np.ndarray) -> "Modes":
         """Return some of the terms."""
         return Modes(self.poles[which], self.left[:, which], self.right[which])

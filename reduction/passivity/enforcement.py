@@ -123,7 +123,8 @@ def passive_model(
         if cost <= _ACCEPTED:
             break
     rest = model_of(min(found, key=lambda each: each[0])[1], entries)
-    return ReducedModel(
-        realization.parallel(rest.strictly_proper, lossless.strictly_proper),
-        realization.add_polynomials(rest.polynomial, lossless.polynomial),
-    )
+    P = realization.add_polynomials(rest.polynomial, lossless.polynomial)
+    # Where H falls to zero, rounding decides the sign of the feed-through.
+    if (excess := float(criterion.excess(P[:1])[0])) > 0:
+        P[0] += criterion.repair(excess, entries.shape[0])[1]
+    return ReducedModel(realization.parallel(rest.strictly_proper, lossless.strictly_proper), P)

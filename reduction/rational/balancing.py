@@ -44,6 +44,15 @@ def truncated(balanced: Realization, order: int) -> Realization:
     return Realization(E[:order, :order], A[:order, :order], B[:order], C[:, :order])
 
 
+def orders_by_decade(values: np.ndarray, least: float) -> list[int]:
+    """Return the orders whose errors should be about 1, 0.1, ..., down to `least`.
+
+    An error is usually about three times the first of the Hankel `values` that is left out.
+    """
+    levels = 10 ** np.arange(0, np.log10(least), -1)
+    return np.unique((3 * values > levels[:, None]).sum(axis=1)).tolist()
+
+
 def gramian_factors(system: Realization) -> tuple[np.ndarray, np.ndarray]:
     """Return R and L for a stable real system with E = I, from its Lyapunov equations."""
     T, U = complex_schur(system.A)

@@ -54,11 +54,6 @@ def _split(problem: Problem) -> tuple[Realization, np.ndarray] | None:
     return (proper, P) if all(np.isfinite(M).all() for M in (*proper, P)) else None
 
 
-def _modes(system: Realization) -> Modes:
-    modes = Modes(*realization.modes(system))
-    return modes.select(modes.poles.imag >= 0)
-
-
 def _stable_part(problem: Problem, proper: Realization) -> Realization:
     def is_stable(value: complex) -> bool:
         kinds = "marginal", "unstable", "nothing"
@@ -73,7 +68,9 @@ def _truncate(problem: Problem, proper: Realization, aim: float) -> Result | Non
     values, balanced = balancing.balance(stable, *balancing.gramian_factors(stable))
     bounds = 2 * np.append(np.cumsum(values[::-1])[::-1], 0)
     # The largest Hankel value is at most the peak of H, by Nehari's theorem.
-    exact = _modes(balancing.truncated(balanced, int((bounds > aim / 10 * values[:1].sum()).sum())))
+    exact = Modes.of(
+        balancing.truncated(balanced, int((bounds > aim / 10 * values[:1].sum()).sum()))
+    )
 
     grid = problem.grid(exact.__call__, exact.poles)
     highest = np.argmax(np.linalg.norm(exact(grid.s), axis=(1, 2)), keepdims=True)
@@ -89,14 +86,12 @@ def _truncate(problem: Problem, proper: Realization, aim: float) -> Result | Non
         return None
 
     def errors(order: int) -> tuple[np.ndarray, np.ndarray]:
-        modes = _modes(balancing.truncated(balanced, order))
-        own = grids.at_poles(modes.poles, np.linspace(-2, 2, 9).tolist(), grid.s.imag)
-        s = 1j * np.union1d(grid.s.imag, own[problem.admits(own)])
+        modes = Modes.of(balancing.truncated(balanced, order))
+        s = 1j * np.union1d(grid.s.imag, problem.across(modes.poles, grid.s.imag))
         return s.imag, grids.BETWEEN_POINTS * weight * norms(modes(s) - exact(s)) + slack
 
     weight = samples.weights.max()
-    levels = 10 ** np.arange(0, np.log10(tol), -1) / weight / 3
-    rows = np.unique((values > levels[:, None]).sum(axis=1)).tolist()
+    rows = balancing.orders_by_decade(weight * values, tol)
     table = {order: float(errors(order)[1].max()) for order in rows}
     # The error lies between the first value that is left out and twice their sum.
     low = int((weight * values > tol).sum()) - 1
@@ -108,7 +103,7 @@ def _truncate(problem: Problem, proper: Realization, aim: float) -> Result | Non
 
     omega, last = errors(high)
     problem = with_checks(problem, omega[peaks(last, 4)])
-    modes = _modes(balancing.truncated(balanced, high))
+    modes = Modes.of(balancing.truncated(balanced, high))
     whole = realization.parallel(balanced_modal(modes), problem.kept)
     model = ReducedModel(whole, np.zeros((1, *problem.data.shape)), method="balanced-truncation")
     result = checked(problem, model, grid)

@@ -9,9 +9,7 @@ from reduction.fitting import basis
 from reduction.fitting.matrix.entries import Entries
 from reduction.fitting.matrix.family import Member
 from reduction.fitting.pole_fit import PoleFit
-from reduction.linalg import realization
 from reduction.linalg.realization import Modes
-from reduction.model import ReducedModel
 from reduction.passivity.criteria import Criterion
 from reduction.passivity.enforcement import passive_model
 from reduction.passivity.report import criterion_for
@@ -39,11 +37,8 @@ def _criterion(problem: Problem) -> Criterion:
 def _enforced(plain: Result, criterion: Criterion) -> Result:
     """Return the passive model with the same poles that is nearest to H, with its error."""
     problem, model, grid = plain.problem, plain.model, plain.grid
-    entries, modes = Entries(model.shape), Modes(*realization.modes(model.strictly_proper))
-    modes = modes.select(modes.poles.imag >= 0)
-    poles, which = np.unique(modes.poles, return_inverse=True)
-    residues = np.zeros((len(poles), *model.shape), complex)
-    np.add.at(residues, which, modes.left.T[:, :, None] * modes.right[:, None])
+    entries, modes = Entries(model.shape), Modes.of(model.strictly_proper)
+    poles, residues = modes.residues()
     coefficients = np.vstack(
         [basis.coefficients_of(poles, entries.flat(residues)), entries.flat(model.polynomial)]
     )
@@ -53,11 +48,7 @@ def _enforced(plain: Result, criterion: Criterion) -> Result:
     passive = passive_model(member, fit, entries, criterion, True)
     if passive is None:
         return plain
-    P = np.array(passive.polynomial)
-    if not problem.options.scattering:
-        # Where H falls to zero, rounding decides the sign of the feed-through.
-        P[0] += max(criterion.excess(P[:1])[0], 0) * np.eye(len(P[0]))
-    passive = ReducedModel(passive.strictly_proper, P, method=model.method)
+    passive = replace(passive, method=model.method)
     result = checked(problem, passive, grid)
     between = grids.BETWEEN_POINTS * float(grid.errors(passive(grid.s)).max()) + plain.slack
     error = max(result.error, between)

@@ -145,6 +145,11 @@ class Problem:
         low, high = self.axis.band
         return (omega >= low) & (omega <= high) & self.findings.outside_halos(omega)
 
+    def across(self, poles: np.ndarray, taken: np.ndarray) -> np.ndarray:
+        """Return the new frequencies at which a model's own resonances have to be tested."""
+        omega = grids.at_poles(poles, np.linspace(-2, 2, 9).tolist(), taken)
+        return omega[self.admits(omega)]
+
     def sampled(self, omega: np.ndarray, method: str = "auto") -> "Problem":
         """Add samples at those frequencies that are new and admitted."""
         omega = np.setdiff1d(omega[self.admits(omega)], self.data.omega)

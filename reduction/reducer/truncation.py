@@ -17,6 +17,7 @@ from reduction.fitting.search import Search
 from reduction.linalg import realization
 from reduction.linalg.eigenvalues import DENSE_STATES
 from reduction.model import ReducedModel
+from reduction.rational.balancing import orders_by_decade
 from reduction.rational.samples import Samples, peaks
 from reduction.reducer import grids
 from reduction.reducer.check import Result, checked, with_checks
@@ -72,8 +73,7 @@ class Truncation:
 
     def _errors(self, fit: PoleFit) -> tuple[Samples, np.ndarray]:
         """Return the grid with points at the fit's own resonances, and the errors there."""
-        omega = grids.at_poles(fit.poles, np.linspace(-2, 2, 9).tolist(), self._fine.s.imag)
-        s = 1j * omega[self._problem.admits(omega)]
+        s = 1j * self._problem.across(fit.poles, self._fine.s.imag)
         grid = self._fine.merged(self._at(s)) if len(s) else self._fine
         return grid, grid.errors(fit(grid.s))
 
@@ -101,7 +101,10 @@ class Truncation:
 
     def error(self, fit: PoleFit) -> float:
         """Return a fit's error against H."""
-        return grids.BETWEEN_POINTS * float(self._errors(fit)[1].max()) + self._surrogate.bound
+        return self._bound(self._errors(fit)[1])
+
+    def _bound(self, errors: np.ndarray) -> float:
+        return grids.BETWEEN_POINTS * float(errors.max()) + self._surrogate.bound
 
     def smallest(self, tol: float) -> PoleFit:
         """Return the smallest fit found that keeps H within `tol`."""
@@ -134,8 +137,8 @@ class Truncation:
         if self._problem.options.halted():
             return {}
         candidates, errors = self._candidates(self._surrogate.error), {}
-        levels = 10 ** np.arange(0, np.log10(max(self._surrogate.error, 1e-12)), -1) / 3
-        for order in np.unique(candidates.orders_at(levels)).tolist():
+        least = max(self._surrogate.error, 1e-12)
+        for order in orders_by_decade(candidates.hankel_values, least):
             if order and not candidates.search.halted():
                 fit = candidates.balanced(order)
                 errors[fit.order + self.fixed_states] = self.error(fit)
@@ -144,7 +147,8 @@ class Truncation:
     def result(self, fit: PoleFit) -> Result:
         """Realise a fit with the fixed terms, and check it, with fresh solves where it is worst."""
         fit = self._with_dc_gain(fit)
-        (grid, errors), bound = self._errors(fit), self.error(fit)
+        grid, errors = self._errors(fit)
+        bound = self._bound(errors)
         problem = with_checks(self._problem, grid.s.imag[peaks(errors, len(grid))])
         free, options = to_model(fit, self._transposed), problem.options
         whole = realization.parallel(free.strictly_proper, self._fixed)
