@@ -68,9 +68,8 @@ def _truncate(problem: Problem, proper: Realization, aim: float) -> Result | Non
     values, balanced = balancing.balance(stable, *balancing.gramian_factors(stable))
     bounds = 2 * np.append(np.cumsum(values[::-1])[::-1], 0)
     # The largest Hankel value is at most the peak of H, by Nehari's theorem.
-    exact = Modes.of(
-        balancing.truncated(balanced, int((bounds > aim / 10 * values[:1].sum()).sum()))
-    )
+    needed = int((bounds > aim / 10 * values[:1].sum()).sum())
+    exact = Modes.of(balancing.truncated(balanced, needed))
 
     grid = problem.grid(exact.__call__, exact.poles)
     highest = np.argmax(np.linalg.norm(exact(grid.s), axis=(1, 2)), keepdims=True)
