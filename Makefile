@@ -35,7 +35,7 @@ test-oldest: setup
 	bash scripts/test-oldest.sh
 
 benchmarks: setup
-	for name in sweeps ports space memory factors scaling fits orders convergence presets reductions unstable deadlines balanced stepping transients touchstone; do .venv/bin/python benchmarks/$$name.py || exit; done
+	for name in sweeps krylov ports space memory factors scaling fits orders convergence presets reductions unstable deadlines balanced stepping transients touchstone; do .venv/bin/python benchmarks/$$name.py || exit; done
 
 # Needs uv. The lock holds versions and hashes, and no addresses.
 lock:

@@ -11,51 +11,50 @@ from reduction.sampling.estimate import Estimate
 from reduction.sampling.ledger import KRYLOV, PENDING, Ledger
 from reduction.sampling.projection import Projection
 
-# An estimate within so many times its part from rounding may be all noise.
-_ROUNDINGS = 30.0
-
 Evaluate = Callable[[np.ndarray], Estimate]
 
 
 def revise(
-    ledger: Ledger,
-    early: np.ndarray,
-    projection: Projection,
-    evaluate: Evaluate,
-    tol: float,
-) -> None:
-    """Correct or withdraw those results of smaller bases that the present ones contradict."""
+    ledger: Ledger, early: np.ndarray, projection: Projection, evaluate: Evaluate, tol: float
+) -> np.ndarray:
+    """Correct those results of smaller bases that the present ones contradict.
+
+    Where those miss the tolerance themselves, either may be wrong. Returns the point, if there is
+    one, at which they are surest of a contradiction, for a direct solve to decide.
+    """
+    recorded = ledger.records["H"]
+    # A quick evaluation clears most of them.
     if len(early):
-        moved = np.abs(projection.response(ledger.s[early]) - ledger.records["H"][early])
-        early = early[
-            ~(relative_bound(moved, ledger.records["H"][early], each_port=True) < tol / 10)
-        ]
-    if len(early):
-        H, error, rounding, *_ = evaluate(ledger.s[early])
-        good = relative_bound(error, H, each_port=True) <= tol
-        moved = np.abs(H - ledger.records["H"][early]) - np.maximum(rounding, error / 3)
-        doubtful = ~good & (relative_bound(np.maximum(moved, 0), H, each_port=True) > tol / 2)
-        ledger.enter(early[good], H[good], relative_bound(error[good], H[good]), KRYLOV)
-        ledger.enter(early[doubtful], 0, 0, PENDING)
+        moved = projection.response(ledger.s[early]) - recorded[early]
+        early = early[~(relative_bound(np.abs(moved), recorded[early], each_port=True) < tol / 10)]
+    if not len(early):
+        return early
+    H, error, rounding, *_ = evaluate(ledger.s[early])
+    estimate = relative_bound(error, H, each_port=True)
+    good = estimate <= tol
+    ledger.enter(early[good], H[good], relative_bound(error[good], H[good]), KRYLOV)
+    beyond = np.maximum(np.abs(H - recorded[early]) - rounding, 0)
+    moved = relative_bound(beyond, recorded[early], each_port=True)
+    suspect = (moved > tol) & np.isfinite(estimate)
+    return early[suspect][np.argsort(ratio(estimate, moved)[suspect], kind="stable")[:1]]
 
 
 def least_certain(
     ledger: Ledger, served: np.ndarray, evaluate: Evaluate, count: int, tol: float
 ) -> np.ndarray:
-    """Return so many points to test, by turns for each indicator of the error.
+    """Return so many points to test, by turns for three indicators of the error.
 
-    Those are the change of H in the final bases, that of the states, and the recorded estimate.
-    After the first turn, the points come from ever smaller parts of the band.
+    The change of the states bounds the error far more safely than that of H does, but is often far
+    too large. What it shows and H does not is a delayed response, which is damped least at low
+    frequencies. So the first test is at the lowest point where that change exceeds the tolerance.
+    The next are where it is largest, and where the recorded estimate is. Later ones come from ever
+    smaller parts of the band.
     """
     served = served[np.argsort(np.abs(ledger.s[served]), kind="stable")]
-    (state_change, change), subsample = np.zeros((2, len(served))), spread(len(served), SUBSAMPLE)
-    final = evaluate(ledger.s[served[subsample]])
-    state_change[subsample] = final.state_change[:, 0, 0]
-    # Where rounding has taken over, the final bases say nothing against earlier ones.
-    beyond = np.maximum(final.error - _ROUNDINGS * final.rounding, 0)
-    change[subsample] = relative_bound(np.nan_to_num(beyond), final.H)
-    indicators = [each for each in (change, state_change) if each.max() > tol]
-    indicators, chosen = [*indicators, ledger.records["error"][served]], dict[int, None]()
+    state_change, subsample = np.zeros(len(served)), spread(len(served), SUBSAMPLE)
+    state_change[subsample] = evaluate(ledger.s[served[subsample]]).state_change[:, 0, 0]
+    indicators = state_change > tol, state_change, ledger.records["error"][served]
+    chosen: dict[int, None] = {}
     for parts in range(1, min(count, len(served)) + 1):
         for part in np.array_split(np.arange(len(served)), parts):
             chosen |= dict.fromkeys(int(part[each[part].argmax()]) for each in indicators)

@@ -6,8 +6,9 @@ small by chance. The `state_change` is the relative change of the primal solutio
 of the adjoint.
 """
 
-from enum import Enum
-from typing import NamedTuple
+import contextlib
+from collections import ChainMap
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,6 @@ _IN_THE_WAY = 5 * _SAFETY
 _CHUNK = 2**19
 
 Spans = tuple[np.ndarray, np.ndarray]
-_Care = Enum("_Care", "PLAIN REFINED ELIMINATED")
 
 
 class Matrices(NamedTuple):
@@ -60,13 +60,24 @@ class _Solved(NamedTuple):
 
 
 class Estimator:
-    """A projection and its lagged ones on some `spans`, in Schur forms for points near `shift`."""
+    """A projection and its lagged ones on some `spans`, in Schur forms for points near `shift`.
+
+    The ranks of `comm` share the making of those forms. After that each evaluates on its own.
+    """
 
     def __init__(
-        self, full: Matrices, spans: list[Spans], sizes: Matrices, D: np.ndarray, shift: float
+        self,
+        full: Matrices,
+        spans: list[Spans],
+        sizes: Matrices,
+        D: np.ndarray,
+        shift: float,
+        comm: Any,
     ) -> None:
         lagged, self._spans = [full.restricted(*pair) for pair in spans], spans[0]
-        self._forms = [(small, SmallPencil(*small, shift)) for small in (full, *lagged)]
+        self._forms = list(
+            zip((full, *lagged), _pencils([full, *lagged], shift, comm), strict=True)
+        )
         self._squares = Matrices(*(size**2 for size in sizes))
         self._D, self.shift, self.poles = D, shift, self._forms[0][1].poles
         # The states are those of one mixture of the inputs, and one of the outputs.
@@ -75,18 +86,18 @@ class Estimator:
             (np.sqrt(1 + np.arange(len(x))) / np.where(x, x, 1))[:, None] for x in lengths
         ]
 
-    def __call__(self, s: np.ndarray, tol: float, eliminate: bool) -> Estimate:
-        """Evaluate at the points s, with no more care than `tol` needs, or `eliminate` allows."""
+    def __call__(self, s: np.ndarray, tol: float, may_eliminate: bool) -> Estimate:
+        """Evaluate at the points s, by the Schur forms or, where `tol` needs it, by elimination."""
         shape = len(s), *self._D.shape
         found = Estimate(np.empty(shape, complex), *np.empty((4, *shape)))
         chunk = max(1, _CHUNK // (len(self._squares.A) * max(self._D.shape)))
         for start in range(0, len(s), chunk):
             at = np.arange(start, min(start + chunk, len(s)))
-            for care in list(_Care)[: 2 + eliminate]:
-                part, noise = self._estimate(s[at], care)
+            for eliminate in (False, True)[: 1 + may_eliminate]:
+                part, noise = self._estimate(s[at], eliminate)
                 for whole, values in zip(found, part, strict=True):
                     whole[at] = values
-                # Take more care only where the small solves are what stands in the way.
+                # Elimination helps only where the small solves are what stands in the way.
                 sizes = part.error, part.error - part.rounding, noise
                 estimate, change, noise = (
                     relative_bound(size, part.H, each_port=True) for size in sizes
@@ -97,18 +108,18 @@ class Estimator:
                     break
         return found
 
-    def _estimate(self, s: np.ndarray, care: _Care) -> tuple[Estimate, np.ndarray]:
+    def _estimate(self, s: np.ndarray, eliminate: bool) -> tuple[Estimate, np.ndarray]:
         """Return the estimate, and the errors of the small solves in it."""
-        fine, mixes = _solve(*self._forms[0], s, care), self._mixes
-        if care is _Care.PLAIN:
+        fine, mixes = _solve(*self._forms[0], s, eliminate), self._mixes
+        if eliminate:
+            solved = [_solve(*form, s, True) for form in self._forms[1:]]
+            rough = [(each.H, each.error) for each in solved]
+            solutions = solved[0].y @ mixes[0], solved[0].z @ mixes[1]
+        else:
             # A lagged projection is taken to be as hard to solve as the full one.
             rough = [(pencil.response(s), fine.error) for _, pencil in self._forms[1:]]
             pencil = self._forms[1][1]
             solutions = pencil.states(s, mixes[0]), pencil.adjoints(s, mixes[1])
-        else:
-            solved = [_solve(*form, s, care) for form in self._forms[1:]]
-            rough = [(each.H, each.error) for each in solved]
-            solutions = solved[0].y @ mixes[0], solved[0].z @ mixes[1]
         state_change = np.ones((len(s), 1, 1))
         for x, mix, span, lagged in zip(fine[2:], mixes, self._spans, solutions, strict=True):
             moved = (mixed := x @ mix) - np.tensordot(span, lagged, 1)
@@ -118,9 +129,7 @@ class Estimator:
         H, rounding = fine.H + self._D, fine.error + self._rounding(s, fine)
         change = _SAFETY * np.abs([fine.H - each[0] for each in rough]).max(axis=0)
         noise = fine.error + np.max([each[1] for each in rough], axis=0)
-        return Estimate(
-            H, change + rounding, rounding, state_change, np.array(care is _Care.ELIMINATED)
-        ), noise
+        return Estimate(H, change + rounding, rounding, state_change, np.array(eliminate)), noise
 
     def response(self, s: np.ndarray) -> np.ndarray:
         """Return H alone, at a tenth of the cost and with no care."""
@@ -133,16 +142,28 @@ class Estimator:
         y, z = np.abs(solved.y) ** 2, np.abs(solved.z) ** 2
         terms = square * (np.tensordot(E, y, 1) + B2[:, None]) + np.tensordot(A, y, 1) + B[:, None]
         variance = z.transpose(1, 2, 0) @ terms.transpose(1, 0, 2) + C @ y.transpose(1, 0, 2)
-        return 2 * EPS * np.sqrt(variance)
+        # The entries are long sums. Twice this root is a typical error, and four times a large one.
+        return 4 * EPS * np.sqrt(variance)
 
 
-def _solve(small: Matrices, pencil: SmallPencil, s: np.ndarray, care: _Care) -> _Solved:
+def _pencils(systems: list[Matrices], shift: float, comm: Any) -> list[SmallPencil]:
+    """Give each rank all Schur forms, or raise `LinAlgError` on all."""
+    mine = {}
+    with contextlib.suppress(np.linalg.LinAlgError):
+        for k in range(comm.rank, len(systems), comm.size):
+            mine[k] = SmallPencil(*systems[k], shift)
+    found = ChainMap(*comm.allgather(mine))
+    if len(found) < len(systems):
+        raise np.linalg.LinAlgError("A projected pencil is singular.")
+    return [found[k] for k in range(len(systems))]
+
+
+def _solve(small: Matrices, pencil: SmallPencil, s: np.ndarray, eliminate: bool) -> _Solved:
+    """Solve, and correct H by the adjoint solution times the residual."""
     b = small.B[:, None] + s[:, None] * small.B2[:, None]
-    if care is _Care.ELIMINATED:
+    if eliminate:
         y, z = pencil.solve_by_elimination(s, b, small.C.T)
     else:
         y, z = pencil.states(s, np.eye(b.shape[2])), pencil.adjoints(s, np.eye(len(small.C)))
-    if care is _Care.REFINED:
-        y += pencil.solve(s, pencil.residual(s, b, y))
     correction = z.transpose(1, 2, 0) @ pencil.residual(s, b, y).transpose(1, 0, 2)
     return _Solved(small.C @ y.transpose(1, 0, 2) + correction, np.abs(correction), y, z)

@@ -168,11 +168,10 @@ class KrylovSweeper:
         if not len(positions) or not self._untested:
             return True
         self._untested = False
-        audit.revise(ledger, early, projection, evaluate, tol)
-        if not len(positions := positions[ledger.records["source"][positions] == KRYLOV]):
-            return True
+        suspect = audit.revise(ledger, early, projection, evaluate, tol)
         turns = int(np.clip((_TESTS * self._spent + _FREE) / self._budget.sample, 1, _MAX_TESTS))
         tested = audit.least_certain(ledger, positions, evaluate, turns * self._groups.count, tol)
+        tested = np.union1d(tested, suspect)
         if shortfall := audit.test(ledger, tested, positions, self._solve_at, tol):
             self._caution *= 10 * min(shortfall, 1e15) if planner.on_axis else 10
             planner.on_axis = True

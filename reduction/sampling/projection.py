@@ -210,7 +210,7 @@ class Projection:
                 for E, A, B, B2, C in (self._values, self._sizes)
             )
             lagged = [self._lagged(part) for part in (1, 0.5)[: 1 + (self._system.D.size < _MANY)]]
-            self._estimator = Estimator(full, lagged, sizes, self._system.D, shift)
+            self._estimator = Estimator(full, lagged, sizes, self._system.D, shift, self._world)
         return self._estimator
 
     def poles(self) -> np.ndarray:

@@ -29,7 +29,8 @@ def widths(system: DescriptorSystem) -> tuple[int, int]:
 
 def _real_rows(rows: np.ndarray) -> np.ndarray:
     """Split each row into two real ones with the same span, the longer ones first."""
-    # This phase makes the parts orthogonal, which keeps the small one free of the large.
+    # This phase makes the parts orthogonal. Else the small one is lost in the large, and with it
+    # the top of a constrained system's band.
     turned = rows * np.exp(-0.5j * np.angle(np.einsum("ij,ij->i", rows, rows)))[:, None]
     return np.vstack([turned.real, turned.imag])
 

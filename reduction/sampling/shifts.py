@@ -9,7 +9,6 @@ regions. So a shift off the axis serves a wide band, and one on it a stretch of 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 # Angles from the imaginary axis at which shifts are tried. At 0 a shift is a sample as well.
 _ANGLES = np.radians([0, 8, 22, 45])
@@ -17,8 +16,6 @@ _ANGLES = np.radians([0, 8, 22, 45])
 # from the spectrum is that from the third nearest.
 _NEAREST = 3
 _MAX_POINTS = 150
-# A spurious pole makes a peak of the error that is fewer points wide than this.
-_WINDOW = 5
 
 
 class Shift(NamedTuple):
@@ -63,8 +60,7 @@ def choose(
     """
     order = np.argsort(np.abs(s), kind="stable")
     few = order[:: -(-len(s) // _MAX_POINTS)]
-    z, padded = s[few], np.pad(missing[few], _WINDOW // 2, "edge")
-    missing = np.median(sliding_window_view(padded, _WINDOW), axis=1)
+    z, missing = s[few], missing[few]
     turns = np.exp(-1j * _ANGLES[: 1 if on_axis else None, None] * np.sign(z.imag))
     candidates = (z * turns).ravel()
     room = 4 * _distances(z, poles) * _distances(candidates, poles)[:, None]

@@ -52,10 +52,6 @@ class SmallPencil:
         c = np.repeat((self._C.T @ mix)[::-1, None], len(s), axis=1)
         return _apply(self._left[::-1].T.copy(), self._substituted(self._transposed, s, c))
 
-    def solve(self, s: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """Solve for any b."""
-        return _apply(self._U, self._substituted(self._lower, s, _apply(self._left, b)))
-
     def residual(self, s: np.ndarray, b: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Return b - (sE - A) y."""
         return b - s[:, None] * _apply(self._E, y) + _apply(self._A, y)

@@ -48,6 +48,39 @@ def beam(elements, ports=(-2,), mass_damping=0.1, stiffness_damping=1e-4):
     return DescriptorSystem.from_second_order(M, damping, K, B, 0 * B.T, C_velocity=B.T)
 
 
+def laplacian(*sides):
+    second = [sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(n, n)) for n in sides]
+    total = second[0]
+    for part in second[1:]:
+        total = sp.kronsum(total, part)
+    return sp.csr_array(total)
+
+
+def ladder(n, loss):
+    """A nearly matched transmission line, which sends back a weak, late echo."""
+    A = sp.diags_array([1.0, -loss, -1.0], offsets=[-1, 0, 1], shape=(n, n)).tolil()
+    A[0, 0], A[-1, -1] = -1, -1.1
+    return DescriptorSystem(A=A, B=np.eye(n, 1), C=np.eye(1, n))
+
+
+def conveyor(n, weight):
+    """Transport past a sensor at the inlet, and then past a weak one far downstream."""
+    A = sp.diags_array([0.8 * n, -0.6 * n, -0.2 * n], offsets=[-1, 0, 1], shape=(n, n))
+    return DescriptorSystem(
+        A=A, B=n * np.eye(n, 1), C=np.eye(1, n, 3) + weight * np.eye(1, n, n - 1)
+    )
+
+
+def filtered_conveyor(n, weight, frequency):
+    """The same, but the far sensor passes only a band round this frequency."""
+    plain = conveyor(n, 0)
+    band_pass = frequency * np.array([[0, 1], [-1, -0.6]])
+    A = sp.block_array(
+        [[plain.A, None], [np.outer([0, frequency], np.eye(1, n, n - 1)), band_pass]]
+    )
+    return DescriptorSystem(A=A, B=np.append(plain.B, [0, 0]), C=np.append(plain.C, [0, weight]))
+
+
 def with_mode(system, damping, frequency, peak):
     """Add a mode whose own response reaches `peak`."""
     p, m = system.shape

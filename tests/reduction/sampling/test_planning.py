@@ -8,15 +8,9 @@ import reduction
 from reduction import DescriptorSystem, InputError, parallel
 from reduction.linalg import pencil
 from reduction.parallel import limits
+from reduction.sampling import krylov
 from support import axis, random_descriptor, solved_densely, worst
-
-
-def laplacian(*sides):
-    second = [sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(n, n)) for n in sides]
-    total = second[0]
-    for part in second[1:]:
-        total = sp.kronsum(total, part)
-    return sp.csr_array(total)
+from systems import conveyor, filtered_conveyor, ladder, laplacian
 
 
 @pytest.fixture
@@ -51,21 +45,6 @@ def test_many_ports_go_in_blocks_even_if_some_repeat(shifts):
     ).all()
 
 
-def ladder(n, loss):
-    """A nearly matched transmission line, which sends back a weak, late echo."""
-    A = sp.diags_array([1.0, -loss, -1.0], offsets=[-1, 0, 1], shape=(n, n)).tolil()
-    A[0, 0], A[-1, -1] = -1, -1.1
-    return DescriptorSystem(A=A, B=np.eye(n, 1), C=np.eye(1, n))
-
-
-def conveyor(n, weight):
-    """Transport past a sensor at the inlet, and then past a weak one far downstream."""
-    A = sp.diags_array([0.8 * n, -0.6 * n, -0.2 * n], offsets=[-1, 0, 1], shape=(n, n))
-    return DescriptorSystem(
-        A=A, B=n * np.eye(n, 1), C=np.eye(1, n, 3) + weight * np.eye(1, n, n - 1)
-    )
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "band", "tol"),
@@ -80,6 +59,35 @@ def test_a_late_echo_is_not_missed(system, band, tol):
     s = axis(*band, 80)
     data = reduction.sample(system, s, method="krylov", tol=tol)
     assert worst(data.H, reduction.sample(system, s, method="direct").H) < tol
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("system", "band", "tol"),
+    [
+        (conveyor(696, 2.2e-2), (0.287, 9008), 1.4e-9),
+        (conveyor(330, 2e-5), (0.8, 9e3), 2e-6),
+        (conveyor(1100, 2e-5), (5, 5e3), 2e-9),
+        (filtered_conveyor(500, 1e-4, 10), (1e-2, 1e4), 1e-7),
+    ],
+)
+def test_the_one_test_of_a_large_system_finds_a_delayed_response(system, band, tol, monkeypatch):
+    monkeypatch.setattr(krylov, "_MAX_TESTS", 1)
+    s = axis(*band, 150)
+    data = reduction.sample(system, s, method="krylov", tol=tol)
+    assert worst(data.H, reduction.sample(system, s, method="direct").H) < tol
+
+
+@pytest.mark.parametrize(("states", "reached"), [(50, 1), (50, 2), (3000, 1)])
+def test_bases_may_be_complete_after_their_first_vectors(states, reached):
+    rates, s = np.arange(1.0, states + 1), axis(1e-2, 1e6, 30)
+    b = 1.0 * (rates <= reached)
+    data = reduction.sample(
+        DescriptorSystem(A=-sp.diags_array(rates), B=b, C=b), s, method="krylov"
+    )
+    assert data.H[:, 0, 0] == pytest.approx(
+        (b / (s[:, None] + rates)).sum(axis=1), rel=1e-12, abs=0
+    )
 
 
 def test_a_penalty_entry_does_not_drown_the_projection():
