@@ -162,8 +162,7 @@ def explore(source: Source, rates: tuple[float, float] | None, tol: float, few: 
     if not _resolved(data).any():
         nothing = End(None, rates[0], True)
         return Axis(data, nothing, nothing, None, -1, False, [])
-    errors = np.where(_resolved(data), np.maximum(np.asarray(data.error), tol / 100), np.inf)
-    anchor = data.omega[np.lexsort((np.abs(np.log10(data.omega) - (first + last) / 2), errors))[0]]
+    anchor = data.omega[np.argmin(np.where(_resolved(data), np.asarray(data.error), np.inf))]
     ends = []
     for up, start in ((False, first), (True, last)):
         for reach in range(_OUTWARD[-1], _FARTHEST + 1, 2):

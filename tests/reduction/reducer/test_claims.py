@@ -79,6 +79,17 @@ def test_a_hidden_mode_among_ten_thousand_states(host, frequency, units):
     assert model.stable
 
 
+@expects("relative to that floor")
+def test_noise_that_is_as_large_at_the_knee_does_not_end_the_band():
+    assert reduction.reduce(systems.beam(40), tol=1e-9).metadata["band"][0] < 1e-4
+
+
+def test_a_first_sample_on_a_sharp_peak_costs_no_states():
+    host, frequency = rod(50, outputs=(1,)), 10 ** (1 / (4 * np.pi))
+    on, off = (reduction.reduce(with_mode(host, 1e-9, w, 1e8)) for w in (frequency, 1.3))
+    assert on.order <= off.order + 2
+
+
 @expects("model is unstable")
 def test_a_weak_unstable_mode_is_kept_and_one_that_no_input_reaches_is_not():
     system = with_mode(LAG, -0.1, 3.0, 1e-7)

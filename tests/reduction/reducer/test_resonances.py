@@ -12,6 +12,7 @@ from reduction.parallel import Serial
 from reduction.reducer import resonances, surrogate
 from reduction.sampling.sweep import sampler
 from support import expects, solved_densely, worst
+from systems import rod, with_mode
 
 
 def oscillators(rates, inputs=1):
@@ -34,6 +35,22 @@ def test_modes_on_either_side_of_the_axis_and_on_it_are_those_of_a_dense_solve(i
     at = np.abs(modes.poles[:, None] - poles).argmin(axis=1)
     truth = (system.C @ X).T[at, :, None] * la.solve(X, system.B)[at, None]
     assert modes.left.T[:, :, None] * modes.right[:, None] == pytest.approx(truth, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("system", "states"),
+    [
+        (oscillators(np.full(150, -0.02)), 300),
+        (oscillators(np.full(400, -3.0)), 0),
+        (with_mode(with_mode(rod(3), 1e-8, 50, 1), 1e-8, 50.0001, 1), 4),
+    ],
+    ids=["separate", "overlapping", "twins"],
+)
+def test_resonances_are_counted_from_their_density(system, states):
+    with sampler(system, Serial(), 1) as sweep:
+        counted, _, too_many = resonances.count(sweep, np.array([1, 40, 150]), lambda: False)
+    assert states <= counted <= 2 * states
+    assert not too_many
 
 
 @pytest.mark.parametrize("weights", ["relative", "absolute"])
