@@ -11,7 +11,7 @@ pytestmark = pytest.mark.slow
 
 
 def test_reproduce_writes_the_report_and_reuses_what_is_valid(in_folder):
-    first = run_json("oseen-bench", "reproduce", "--resolution", "coarse", ranks=2)
+    first = run_json("oseen-bench", "reproduce", "--resolution", "coarse")
     rows = {row["method"]: row for row in first["oseen"]["methods"]}
     assert max(row["error_in_band"] for row in rows.values()) < 2e-3
     assert rows["loewner"]["error_at_1e9"] > 1e-3
@@ -23,9 +23,12 @@ def test_reproduce_writes_the_report_and_reuses_what_is_valid(in_folder):
     assert len(re.findall('src="data:image/png', page)) == page.count("src=") == 7
     assert "&lt; 1e-15" in page
 
-    (in_folder / "results/msd/model-poly-aa.mat").write_bytes(b"damaged")
-    done = run("oseen-bench", "reproduce", "--resolution", "coarse")
-    assert re.findall(r"Making (\S+/\S+)", done.stderr) == ["msd/model-poly-aa.mat"]
+    # One step that the ranks share and one that the first does alone.
+    damaged = ["msd/model-poly-aa.mat", "msd/model-auto.mat"]
+    for name in damaged:
+        (in_folder / "results" / name).write_bytes(b"damaged")
+    done = run("oseen-bench", "reproduce", "--resolution", "coarse", ranks=2)
+    assert re.findall(r"Making (\S+/\S+)", done.stderr) == damaged
     shown = re.sub('src="[^"]*"', "", page) + done.stdout
     assert min(map(float, re.findall(r"\d\.\de-\d+", shown))) >= 1e-15
     assert json.loads((in_folder / "results/summary.json").read_text())["oseen"] == first["oseen"]

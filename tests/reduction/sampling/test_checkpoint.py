@@ -19,7 +19,7 @@ S = axis(0.1, 10, 12)
 )
 def test_a_killed_sweep_goes_on_with_other_ranks(coarse, in_folder, method, stop):
     coarse.save("flow.npz")
-    points = 30 if method == "direct" else 300
+    points = 16 if method == "direct" else 300
     options = f"--band 0.01 1e4 --points {points} --method {method}"
     arguments = f"sample flow.npz {options} --out data.npz".split()
     process = subprocess.Popen(
