@@ -70,10 +70,10 @@ class Job(NamedTuple):
     allowed: tuple[int, ...] = (0,)
 
 
-def in_turns(folder: Path, *jobs: Job) -> list[Run]:
-    """Return each job's median of three runs. They take turns, so that all see the same machine."""
-    turns = [[timed(folder=folder, **job._asdict()) for job in jobs] for _ in range(3)]
-    return [sorted(runs)[1] for runs in zip(*turns, strict=True)]
+def in_turns(folder: Path, *jobs: Job, repeats: int = 3) -> list[Run]:
+    """Return each job's median run. They take turns, so that all see the same machine."""
+    turns = [[timed(folder=folder, **job._asdict()) for job in jobs] for _ in range(repeats)]
+    return [sorted(runs)[repeats // 2] for runs in zip(*turns, strict=True)]
 
 
 def pymor_seconds_per_point(folder: Path) -> float:

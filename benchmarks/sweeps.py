@@ -31,7 +31,8 @@ def speeds(folder: Path, release: Path) -> bool:
         for command, points in ((SWEEP, [1000]), (REDUCE, []))
         for name, source in (("old", release), (ranks, None))
     ]
-    runs = in_turns(folder, *jobs)
+    # The targets are closer than single runs agree.
+    runs = in_turns(folder, *jobs, repeats=7)
     ratios = [new.seconds / old.seconds for old, new in zip(runs[::2], runs[1::2], strict=True)]
     for ranks, sweep, reduced, of_sweep, of_reduce in zip(
         (1, 2), runs[1::4], runs[3::4], ratios[::2], ratios[1::2], strict=True

@@ -82,7 +82,10 @@ def sparse(name: str, value: Any) -> Sparse:
 
 def times(matrix: Sparse, rows: np.ndarray) -> np.ndarray:
     """Apply a sparse matrix to each row, without making a real matrix complex."""
-    columns = np.ascontiguousarray(rows.T)
-    if np.iscomplexobj(matrix) or not np.iscomplexobj(rows):
-        return (matrix @ columns).T
-    return (matrix @ columns.view(columns.real.dtype)).view(columns.dtype).T
+    if np.iscomplexobj(rows) and not np.iscomplexobj(matrix):
+        real, imaginary = np.split(times(matrix, np.vstack([rows.real, rows.imag])), 2)
+        return real + 1j * imaginary
+    # SciPy's product with a block has the overhead of four single ones.
+    if 0 < len(rows) <= 4:
+        return np.array([matrix @ row for row in rows])
+    return (matrix @ np.ascontiguousarray(rows.T)).T

@@ -16,8 +16,8 @@ import numpy as np
 from reduction.linalg.arrays import EPS
 from reduction.parallel import spread
 
-# BLAS is a third faster on such flat matrices if it gets so many columns at a time.
-_PIECE = 4096
+# BLAS is a third faster on such flat matrices if it gets them in pieces that fit in the cache.
+_PIECE = 2**17
 
 
 def lengths(rows: np.ndarray, comm: Any, counted: np.ndarray | None = None) -> np.ndarray:
@@ -28,7 +28,8 @@ def lengths(rows: np.ndarray, comm: Any, counted: np.ndarray | None = None) -> n
 
 def _project_out(rows: np.ndarray, basis: np.ndarray, comm: Any) -> np.ndarray:
     """Take the span of `basis` out of `rows` in place, and return the coefficients."""
-    pieces = [slice(k, k + _PIECE) for k in range(0, basis.shape[1] or 1, _PIECE)]
+    step = 1 + _PIECE // (len(basis) or 1)
+    pieces = [slice(k, k + step) for k in range(0, basis.shape[1] or 1, step)]
     products = sum(rows[..., at].conj() @ basis[:, at].T for at in pieces)
     coefficients = spread.total(comm, products).conj()
     for at in pieces if len(basis) else ():
