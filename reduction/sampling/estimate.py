@@ -74,10 +74,8 @@ class Estimator:
         shift: float,
         comm: Any,
     ) -> None:
-        lagged, self._spans = [full.restricted(*pair) for pair in spans], spans[0]
-        self._forms = list(
-            zip((full, *lagged), _pencils([full, *lagged], shift, comm), strict=True)
-        )
+        systems, self._spans = [full, *(full.restricted(*pair) for pair in spans)], spans[0]
+        self._forms = list(zip(systems, _pencils(systems, shift, comm), strict=True))
         self._squares = Matrices(*(size**2 for size in sizes))
         self._D, self.shift, self.poles = D, shift, self._forms[0][1].poles
         # The states are those of one mixture of the inputs, and one of the outputs.

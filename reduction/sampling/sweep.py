@@ -112,9 +112,11 @@ class Sampler:
     def _test_restored(self, ledger: Ledger, tol: float) -> None:
         """Make up for the direct test that a killed Krylov sweep may never have come to."""
         served = np.flatnonzero(ledger.records["source"] == KRYLOV)
-        worst = served[np.argsort(-ledger.records["error"][served], kind="stable")]
         if len(served):
-            audit.test(ledger, worst[: self.groups.count], served, self._solve_at, tol)
+            worst = np.argsort(-ledger.records["error"][served], kind="stable")[: self.groups.count]
+            # A delayed response that the estimate has missed shows most at the lowest point.
+            tested = served[np.union1d(worst, np.abs(ledger.s[served]).argmin())]
+            audit.test(ledger, tested, served, self._solve_at, tol)
 
     def _worth_trying(self, budget: Budget, points: int) -> bool:
         if self._krylov is not None and self._krylov.is_warm:

@@ -7,7 +7,17 @@ import numpy as np
 import pytest
 
 import reduction
-from support import ENVIRONMENT, axis, command_line, random_descriptor, run, solved_densely, worst
+from support import (
+    ENVIRONMENT,
+    axis,
+    command_line,
+    expects,
+    random_descriptor,
+    run,
+    solved_densely,
+    worst,
+)
+from systems import conveyor
 
 S = axis(0.1, 10, 12)
 
@@ -39,6 +49,22 @@ def test_a_killed_sweep_goes_on_with_other_ranks(coarse, in_folder, method, stop
     data = reduction.load_data("data.npz")
     assert worst(data.H, reduction.sample(coarse.system(), data.s).H) < 1e-10
     assert sorted(os.listdir()) == ["data.npz", "flow.npz"]
+
+
+@expects("Going on from a checkpoint")
+@pytest.mark.parametrize(("states", "weight"), [(696, 2e-2), (330, 2e-5)])
+def test_a_sweep_that_ended_before_its_test_loses_no_delayed_response(states, weight, tmp_path):
+    system, s = conveyor(states, weight), axis(0.3, 9e3, 60)
+    options = {"method": "krylov", "tol": 1e-6, "checkpoint": tmp_path / "log"}
+
+    def interrupt(done, total):
+        if done > 10:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        reduction.sample(system, s, progress=interrupt, **options)
+    truth = reduction.sample(system, s, method="direct").H
+    assert worst(reduction.sample(system, s, **options).H, truth) < 1e-6
 
 
 def test_a_torn_or_damaged_record_is_taken_again(tmp_path):
