@@ -49,9 +49,9 @@ class Result:
 
 
 def with_checks(problem: Problem, omega: np.ndarray) -> Problem:
-    """Add direct solves at the first of these frequencies."""
+    """Add direct solves at the first of these frequencies that have no sample yet."""
     count = int(np.clip(ratio(np.array(0.5), np.array(problem.source.cost())), *_CHECKS))
-    more = problem.sampled(omega[:count], "direct")
+    more = problem.sampled(omega[~np.isin(omega, problem.data.omega)][:count], "direct")
     return replace(more, checks=problem.checks + len(more.data) - len(problem.data))
 
 

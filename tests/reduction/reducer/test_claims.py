@@ -12,6 +12,7 @@ import reduction
 import systems
 from reduction import DescriptorSystem, InputError, ReductionWarning
 from reduction.linalg import eigenvalues
+from reduction.reducer import check
 from support import Rational, axis, expects, public, solved_densely, worst
 from systems import chain, claimed_error, rescaled, rod, rotation, with_mode
 
@@ -82,6 +83,13 @@ def test_a_hidden_mode_among_ten_thousand_states(host, frequency, units):
 @expects("relative to that floor")
 def test_noise_that_is_as_large_at_the_knee_does_not_end_the_band():
     assert reduction.reduce(systems.beam(40), tol=1e-9).metadata["band"][0] < 1e-4
+
+
+@expects("undetermined")
+@pytest.mark.parametrize(("band", "tol"), [((0.1, 10), 1e-4), ((0.01, 1), 1e-2), ((1, 3), 1e-3)])
+def test_a_model_that_is_worst_at_a_sample_still_gets_a_fresh_check(band, tol, monkeypatch):
+    monkeypatch.setattr(check, "_CHECKS", (1, 1))
+    assert reduction.reduce(rod(60, outputs=(3,)), band=band, tol=tol).metadata["checks"] == 1
 
 
 def test_a_first_sample_on_a_sharp_peak_costs_no_states():
