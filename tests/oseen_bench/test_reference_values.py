@@ -80,7 +80,7 @@ def test_the_onset_of_shedding(reynolds, stable):
 @expects("model is unstable")
 def test_reduce_keeps_the_unstable_pair():
     bench = oseen_bench.generate("dfg", resolution="coarse", reynolds=60)
-    poles, unstable = reduction.reduce(bench.system(), tol=1e-3).poles, bench.eigenvalues(1)[0]
+    poles, unstable = reduction.reduce(bench.system()).poles, bench.eigenvalues(1)[0]
     assert np.sort_complex(poles[poles.real > 0]) == pytest.approx(
         [unstable.conj(), unstable], abs=1e-4
     )
