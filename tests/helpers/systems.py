@@ -1,5 +1,6 @@
 """Seeded systems that are hard to reduce, with an independent judge of what is claimed for them."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,11 +50,7 @@ def beam(elements, ports=(-2,), mass_damping=0.1, stiffness_damping=1e-4):
 
 
 def laplacian(*sides):
-    second = [sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(n, n)) for n in sides]
-    total = second[0]
-    for part in second[1:]:
-        total = sp.kronsum(total, part)
-    return sp.csr_array(total)
+    return sp.csr_array(-functools.reduce(sp.kronsum, map(second_difference, sides)))
 
 
 def ladder(n, loss):
