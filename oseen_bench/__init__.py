@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from oseen_bench.case.files import load_case
     from oseen_bench.cases import Body, Box, Case, Channel, Control, Moving, Sensor
     from oseen_bench.mass_spring import mass_spring_chain
-    from oseen_bench.simulation import BlowUpError, FlowResponse, simulate
+    from oseen_bench.transient.simulation import BlowUpError, FlowResponse, simulate
 else:
     __getattr__ = lazy_attributes(
         __name__,
@@ -19,7 +19,7 @@ else:
             "case.files": ("load_case",),
             "cases": ("Body", "Box", "Case", "Channel", "Control", "Moving", "Sensor"),
             "mass_spring": ("mass_spring_chain",),
-            "simulation": ("BlowUpError", "FlowResponse", "simulate"),
+            "transient.simulation": ("BlowUpError", "FlowResponse", "simulate"),
         },
     )
 

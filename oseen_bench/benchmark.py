@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 
 from oseen_bench import stack
+from oseen_bench.analysis.eigenvalues import Spectrum, find_spectrum, flow_scales
 from oseen_bench.case.files import load_case
 from oseen_bench.case.sensors import GROUPS, Sensor
 from oseen_bench.case.values import Case
 from oseen_bench.flow.assembly import NavierStokes
 from oseen_bench.flow.blocks import OseenBlocks
-from oseen_bench.flow.eigenvalues import Spectrum, find_spectrum, flow_scales
 from oseen_bench.flow.linearize import polynomial_part, split_blocks
 from oseen_bench.flow.newton import solve_steady
 from oseen_bench.flow.problem import discretise
 from oseen_bench.flow.quadratic import quadratic_term
+from oseen_bench.flow.references import probe_row, reference_length
 from oseen_bench.flow.space import Space
 from oseen_bench.flow.steady import SteadyState, body_forces, levelled
 from oseen_bench.mesh.build import build_mesh
 from oseen_bench.mesh.tagged import Mesh
-from oseen_bench.references import probe_row, reference_length
 from reduction import parallel
 from reduction.errors import InputError, check_choice
 from reduction.system import DescriptorSystem

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from oseen_bench import stack
+from oseen_bench.analysis.eigenvalues import Spectrum
 from oseen_bench.benchmark import Benchmark
 from oseen_bench.case.values import Case
-from oseen_bench.flow.eigenvalues import Spectrum
 from oseen_bench.flow.quadratic import ENTRY_BYTES, REMEDY, check_memory, expected_entries
 from oseen_bench.mesh.tagged import Mesh
 from reduction import parallel

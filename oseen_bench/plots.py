@@ -10,8 +10,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.tri import Triangulation
 
 if TYPE_CHECKING:
+    from oseen_bench.analysis.eigenvalues import Spectrum
     from oseen_bench.benchmark import Benchmark
-    from oseen_bench.flow.eigenvalues import Spectrum
 
 _WIDTH = 7.0
 _ROUND_A_FACET: dict[int, list[int] | slice] = {3: [0, 2, 1], 6: [0, 3, 1, 4, 2, 5, 0]}

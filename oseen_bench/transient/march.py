@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oseen_bench.flow.stepping.dynamics import Dynamics
-from oseen_bench.flow.stepping.feedback import Feedback
-from oseen_bench.flow.stepping.history import LEAD, ORDER, History
-from oseen_bench.flow.stepping.inputs import Input
-from oseen_bench.flow.stepping.pacing import OUTLIER, Pace, Pacer, Schedule
-from oseen_bench.flow.stepping.stability import Stability
+from oseen_bench.transient.dynamics import Dynamics
+from oseen_bench.transient.feedback import Feedback
+from oseen_bench.transient.history import LEAD, ORDER, History
+from oseen_bench.transient.inputs import Input
+from oseen_bench.transient.pacing import OUTLIER, Pace, Pacer, Schedule
+from oseen_bench.transient.stability import Stability
 
 # A flow has blown up at this many times the speed that its boundaries and forces can give it.
 _BLOWN = 30

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from oseen_bench.analysis.eigensolver import dominant_pairs, usable_slepc
 from oseen_bench.flow.blocks import OseenBlocks
-from oseen_bench.flow.eigensolver import dominant_pairs, usable_slepc
 from oseen_bench.mesh import simplex
 from oseen_bench.mesh.tagged import Mesh
 from reduction import parallel

@@ -12,17 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from oseen_bench import snapshots as snapshot_files
 from oseen_bench.benchmark import Benchmark, generate, with_overrides
 from oseen_bench.case.keys import check_positive
 from oseen_bench.case.values import Case
-from oseen_bench.flow.stepping.feedback import as_feedback
-from oseen_bench.flow.stepping.inputs import Input
-from oseen_bench.flow.stepping.march import March
-from oseen_bench.flow.stepping.pacing import Schedule
-from oseen_bench.journal import Journal, check_folder
 from oseen_bench.mesh.tagged import Mesh
-from oseen_bench.transient import Transient, checked_start, transient
+from oseen_bench.transient import snapshots as snapshot_files
+from oseen_bench.transient.feedback import as_feedback
+from oseen_bench.transient.inputs import Input
+from oseen_bench.transient.journal import Journal, check_folder
+from oseen_bench.transient.march import March
+from oseen_bench.transient.pacing import Schedule
+from oseen_bench.transient.run import Transient, checked_start, transient
 from reduction import parallel
 from reduction.errors import InputError, SolverError, check_choice, suggestion
 from reduction.io.files import check_room, checkpoint_of, naming

@@ -54,8 +54,8 @@ def interrupted(monkeypatch, *arguments, **options):
         if done > total / 2:
             raise Stop
 
-    monkeypatch.setattr("oseen_bench.journal._INTERVAL", 0)
-    monkeypatch.setattr("oseen_bench.journal._SHARE", 0.5)
+    monkeypatch.setattr("oseen_bench.transient.journal._INTERVAL", 0)
+    monkeypatch.setattr("oseen_bench.transient.journal._SHARE", 0.5)
     with pytest.raises(Stop):
         oseen_bench.simulate(*arguments, **options, progress=stop)
 

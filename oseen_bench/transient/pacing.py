@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oseen_bench.flow.stepping.history import LEAD, ORDER
-from oseen_bench.flow.stepping.stability import Stability
+from oseen_bench.transient.history import LEAD, ORDER
+from oseen_bench.transient.stability import Stability
 from reduction.errors import InputError
 from reduction.parallel import limits
 

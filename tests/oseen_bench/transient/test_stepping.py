@@ -14,7 +14,7 @@ import oseen_bench
 import reduction
 from flows import case, misfit, quadratic, rectangle, rotation
 from oseen_bench import Body, Control, Moving, Sensor, simulate
-from oseen_bench.flow.stepping.history import History
+from oseen_bench.transient.history import History
 from reduction import InputError, ReductionWarning
 from support import expects
 
@@ -240,7 +240,7 @@ def test_rest_needs_an_input_that_stops_the_inflow(plug, tmp_path):
 
 
 def test_a_run_for_which_no_step_is_short_enough_ends(couette, monkeypatch):
-    monkeypatch.setattr("oseen_bench.flow.stepping.pacing._SHORTEST", 2**-6)
+    monkeypatch.setattr("oseen_bench.transient.pacing._SHORTEST", 2**-6)
     with pytest.raises(oseen_bench.BlowUpError, match="No step was short enough") as failure:
         simulate(couette, 1, controller=lambda t, y: np.sin(1e13 * t))
     assert failure.value.response.t[-1] < 0.2

@@ -11,18 +11,18 @@ import numpy as np
 
 from oseen_bench.benchmark import Benchmark
 from oseen_bench.flow.problem import Problem, discretise
+from oseen_bench.flow.references import probe_row
 from oseen_bench.flow.space import Space
 from oseen_bench.flow.steady import levelled
-from oseen_bench.flow.stepping.dynamics import Dynamics
-from oseen_bench.flow.stepping.feedback import Feedback
-from oseen_bench.flow.stepping.inputs import Input
-from oseen_bench.flow.stepping.march import March
-from oseen_bench.flow.stepping.pacing import Schedule
-from oseen_bench.flow.stepping.stability import Stability
 from oseen_bench.mesh.raw import SAME_POINT
 from oseen_bench.mesh.tagged import Mesh
-from oseen_bench.references import probe_row
-from oseen_bench.snapshots import Field
+from oseen_bench.transient.dynamics import Dynamics
+from oseen_bench.transient.feedback import Feedback
+from oseen_bench.transient.inputs import Input
+from oseen_bench.transient.march import March
+from oseen_bench.transient.pacing import Schedule
+from oseen_bench.transient.snapshots import Field
+from oseen_bench.transient.stability import Stability
 from reduction.errors import InputError, warn
 from reduction.linalg import arrays
 

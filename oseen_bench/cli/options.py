@@ -1,0 +1,23 @@
+"""The options and checks that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from reduction.errors import InputError
+
+Resolution = Annotated[str | None, Option(help="coarse, paper or fine.")]
+Reynolds = Annotated[float | None, Option("--re", help="The Reynolds number; it changes nu.")]
+MeshFile = Annotated[Path | None, Option(help="Your own .geo, .msh or other 2D or 3D mesh.")]
+MaxIterations = Annotated[int, Option(min=1, help="The limit on Newton steps in all.")]
+FacetFile = Annotated[
+    Path | None, Option(help="The mesh's boundary tags, if they have a file of their own.")
+]
+
+
+def refuse(owner: str, **options: Any) -> None:
+    """Refuse any of these options that is given, since only `owner` takes it."""
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"--{name} applies only to {owner}. Drop it.")
