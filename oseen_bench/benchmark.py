@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from oseen_bench import stack
+from oseen_bench import export, stack
 from oseen_bench.analysis.eigenvalues import Spectrum, find_spectrum, flow_scales
 from oseen_bench.case.files import load_case
 from oseen_bench.case.sensors import GROUPS, Sensor
@@ -115,6 +115,42 @@ class Benchmark:
             for row, sensor in enumerate(self.outputs)
         ]
 
+    def summary(self, spectrum: Spectrum | None = None) -> dict[str, Any]:
+        """Return the figures by which a benchmark is judged."""
+        steady, (n_pressure, n_velocity) = self.steady, self.blocks.J.shape
+        notes, stability = [], {}
+        if any(pair["linear"] for pair in self.linear_parts()):
+            notes.append(
+                "Where H grows like s, P0 grows like 1/h as the mesh is refined; P1 converges."
+            )
+        if n_pressure < self.mesh.n_corners:
+            notes.append("The flow has no outlet, so pressures are relative to their mean.")
+        if spectrum is not None:
+            stability = {
+                "eigenvalues": spectrum.values,
+                "searched": spectrum.searched,
+                "stable": spectrum.stable,
+            }
+            notes.append(f"'stable' speaks of the frequencies up to {spectrum.searched:.3g} rad/s.")
+        return {
+            "case": self.case.name,
+            "reynolds": self.case.reynolds,
+            "nu": self.nu,
+            "cells": len(self.mesh.cells),
+            "n_velocity": n_velocity,
+            "n_pressure": n_pressure,
+            "n_control": len(self.blocks.b_gamma),
+            "newton_iterations": steady.iterations,
+            "drag": steady.drag,
+            "lift": steady.lift,
+            "forces": steady.forces,
+            "pressure_difference": steady.pressure_difference,
+            "steady_outputs": steady.outputs,
+            "polynomial_part": self.linear_parts(),
+            **stability,
+            "notes": notes,
+        }
+
     def spectrum(
         self,
         count: int = 4,
@@ -145,21 +181,22 @@ class Benchmark:
         self, path: str | PathLike[str], *, form: str = "resolved", quadratic: bool = False
     ) -> None:
         """Write the matrices as ``.mat``, ``.npz``, ``.h5`` or, with no suffix, Matrix Market."""
-        from oseen_bench.export import save_matrices
-
-        save_matrices(self, path, form, quadratic)
+        parts = self.case, self.mesh, self.blocks, self.polynomial, self.metadata
+        export.save_matrices(Path(path), *parts, form, quadratic)
 
     def save_fields(self, path: str | PathLike[str], spectrum: Spectrum | None = None) -> None:
         """Write the steady flow, and any modes, as a ``.vtu`` or ``.vtk`` file for ParaView."""
-        from oseen_bench.export import save_fields
-
-        save_fields(self, path, spectrum)
+        pressure = self.mesh.prolongation @ self.steady.pressure
+        fields = {"velocity": self.steady.velocity, "pressure": pressure}
+        for k, mode in enumerate(() if spectrum is None else spectrum.modes, 1):
+            fields[f"mode_{k}"] = mode
+        export.save_fields(path, self.mesh, fields)
 
     def plot(self, spectrum: Spectrum | None = None) -> Any:
         """Return a matplotlib figure of the flow, controls and sensors, and any leading mode."""
         from oseen_bench.plots import flow_figure
 
-        return flow_figure(self, spectrum)
+        return flow_figure(self.case, self.mesh, self.steady, self.places, self.metadata, spectrum)
 
     def __repr__(self) -> str:
         n_p, n_v = self.blocks.J.shape

@@ -1,5 +1,6 @@
 """Writing a benchmark's matrices and fields."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -7,10 +8,15 @@ from typing import Any
 import numpy as np
 
 from oseen_bench import stack
-from oseen_bench.analysis.eigenvalues import Spectrum
-from oseen_bench.benchmark import Benchmark
 from oseen_bench.case.values import Case
-from oseen_bench.flow.quadratic import ENTRY_BYTES, REMEDY, check_memory, expected_entries
+from oseen_bench.flow.blocks import OseenBlocks
+from oseen_bench.flow.quadratic import (
+    ENTRY_BYTES,
+    REMEDY,
+    check_memory,
+    expected_entries,
+    quadratic_term,
+)
 from oseen_bench.mesh.tagged import Mesh
 from reduction import parallel
 from reduction.errors import InputError, check_choice
@@ -21,43 +27,6 @@ from reduction.parallel import limits
 FIELD_SUFFIXES = (".vtu", ".vtk")
 # A variable of a .mat file holds 2 GiB, and a Matrix Market file has about 25 bytes a number.
 _MOST_ENTRIES = {".mat": 2**31 // 24, "": limits.TEXT_BYTES // 25}
-
-
-def summary(bench: Benchmark, spectrum: Spectrum | None = None) -> dict[str, Any]:
-    """Return the figures by which a benchmark is judged."""
-    steady, (n_pressure, n_velocity) = bench.steady, bench.blocks.J.shape
-    notes, stability = [], {}
-    if any(pair["linear"] for pair in bench.linear_parts()):
-        notes.append(
-            "Where H grows like s, P0 grows like 1/h as the mesh is refined; P1 converges."
-        )
-    if n_pressure < bench.mesh.n_corners:
-        notes.append("The flow has no outlet, so pressures are relative to their mean.")
-    if spectrum is not None:
-        stability = {
-            "eigenvalues": spectrum.values,
-            "searched": spectrum.searched,
-            "stable": spectrum.stable,
-        }
-        notes.append(f"'stable' speaks of the frequencies up to {spectrum.searched:.3g} rad/s.")
-    return {
-        "case": bench.case.name,
-        "reynolds": bench.case.reynolds,
-        "nu": bench.nu,
-        "cells": len(bench.mesh.cells),
-        "n_velocity": n_velocity,
-        "n_pressure": n_pressure,
-        "n_control": len(bench.blocks.b_gamma),
-        "newton_iterations": steady.iterations,
-        "drag": steady.drag,
-        "lift": steady.lift,
-        "forces": steady.forces,
-        "pressure_difference": steady.pressure_difference,
-        "steady_outputs": steady.outputs,
-        "polynomial_part": bench.linear_parts(),
-        **stability,
-        "notes": notes,
-    }
 
 
 def check_form(form: str, quadratic: bool) -> None:
@@ -80,18 +49,26 @@ def check_quadratic(path: Path, case: Case, mesh: Mesh) -> None:
     check_room(path, ENTRY_BYTES * entries, what, REMEDY)
 
 
-def save_matrices(bench: Benchmark, path: str | PathLike[str], form: str, quadratic: bool) -> None:
+def save_matrices(
+    path: Path,
+    case: Case,
+    mesh: Mesh,
+    blocks: OseenBlocks,
+    polynomial: np.ndarray,
+    metadata: Mapping[str, Any],
+    form: str,
+    quadratic: bool,
+) -> None:
     """Write the `resolved` or the `standard` form, the latter with or without N."""
     check_form(form, quadratic)
-    blocks = bench.blocks
     if form == "standard":
-        variables = blocks.standard() | {"P0": bench.polynomial[0], "P1": bench.polynomial[1]}
+        variables = blocks.standard() | {"P0": polynomial[0], "P1": polynomial[1]}
     else:
         couplings = {name: blocks.summed(name) for name in ("M_gamma", "A_gamma", "J_gamma")}
         variables = blocks.resolved() | couplings | {"b_gamma": blocks.b_gamma}
         for group, rows in blocks.rows.items():
             ending = "" if group == "Cp" else group[1:]
-            variables[f"P0{ending}"], variables[f"P1{ending}"] = bench.polynomial[:, rows]
+            variables[f"P0{ending}"], variables[f"P1{ending}"] = polynomial[:, rows]
         if not variables["Dv"].any():
             del variables["Dv"]
     if quadratic:
@@ -99,29 +76,25 @@ def save_matrices(bench: Benchmark, path: str | PathLike[str], form: str, quadra
             # The other ranks write nothing, and need only the names.
             variables["N_index"] = variables["N_value"] = None
             if blocks.comm.rank == 0:
-                check_quadratic(Path(path), bench.case, bench.mesh)
-                variables["N_index"], variables["N_value"] = bench.quadratic()
-    if len(bench.mesh.regions["slip"]):
+                check_quadratic(path, case, mesh)
+                variables["N_index"], variables["N_value"] = quadratic_term(mesh, blocks)
+    if len(mesh.regions["slip"]):
         variables["velocity_basis"] = blocks.basis
     variables["np"], variables["nv"] = blocks.J.shape
     present = {name: value for name, value in variables.items() if 0 not in np.shape(value)}
-    save_variables(Path(path), "system", present, bench.metadata | {"form": form})
+    save_variables(path, "system", present, {**metadata, "form": form})
 
 
-def save_fields(bench: Benchmark, path: str | PathLike[str], spectrum: Spectrum | None) -> None:
-    """Write the curved mesh with the steady velocity and pressure, and the modes' velocities."""
+def save_fields(path: str | PathLike[str], mesh: Mesh, fields: Mapping[str, np.ndarray]) -> None:
+    """Write the curved mesh with fields at its nodes. A complex one is written as two parts."""
     meshio, target = stack.require("meshio"), Path(path)
     check_target(target, FIELD_SUFFIXES)
-    in_space = ((0, 0), (0, 3 - bench.mesh.dim))
-    fields = {
-        "velocity": np.pad(bench.steady.velocity, in_space),
-        "pressure": bench.mesh.prolongation @ bench.steady.pressure,
-    }
-    for k, mode in enumerate(() if spectrum is None else spectrum.modes, 1):
-        fields[f"mode_{k}_real"] = np.pad(mode.real, in_space)
-        fields[f"mode_{k}_imag"] = np.pad(mode.imag, in_space)
-    points = np.pad(bench.mesh.points, in_space)
-    kind = "triangle6" if bench.mesh.dim == 2 else "tetra10"
-    mesh = meshio.Mesh(points, [(kind, bench.mesh.cells)], point_data=fields)
+    in_space, real = ((0, 0), (0, 3 - mesh.dim)), dict[str, np.ndarray]()
+    for name, field in fields.items():
+        field = np.pad(field, in_space) if field.ndim == 2 else field
+        parts = {f"{name}_real": field.real, f"{name}_imag": field.imag}
+        real |= parts if np.iscomplexobj(field) else {name: field}
+    kind = "triangle6" if mesh.dim == 2 else "tetra10"
+    grid = meshio.Mesh(np.pad(mesh.points, in_space), [(kind, mesh.cells)], point_data=real)
     with replacing(target) as temporary:
-        meshio.write(temporary, mesh, file_format=target.suffix[1:].lower())
+        meshio.write(temporary, grid, file_format=target.suffix[1:].lower())

@@ -1,7 +1,7 @@
 """Pictures of a flow, with its controls and sensors."""
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,9 +9,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.tri import Triangulation
 
-if TYPE_CHECKING:
-    from oseen_bench.analysis.eigenvalues import Spectrum
-    from oseen_bench.benchmark import Benchmark
+from oseen_bench.analysis.eigenvalues import Spectrum
+from oseen_bench.case.values import Case
+from oseen_bench.flow.steady import SteadyState
+from oseen_bench.mesh.tagged import Mesh
 
 _WIDTH = 7.0
 _ROUND_A_FACET: dict[int, list[int] | slice] = {3: [0, 2, 1], 6: [0, 3, 1, 4, 2, 5, 0]}
@@ -58,9 +59,11 @@ def _section(
     )
 
 
-def flow_figure(bench: "Benchmark", spectrum: "Spectrum | None") -> Figure:
+def flow_figure(
+    case: Case, mesh: Mesh, steady: SteadyState, places: Any, names: Any, spectrum: Spectrum | None
+) -> Figure:
     """Draw the steady speed with the controls and sensors and, with a spectrum, the first mode."""
-    mesh, count = bench.mesh, 1 if spectrum is None else 2
+    count = 1 if spectrum is None else 2
     width, height = np.ptp(mesh.points, axis=0)[:2]
     beside = count == 2 and height > 0.8 * width
     rows = 1 if beside else count
@@ -68,9 +71,9 @@ def flow_figure(bench: "Benchmark", spectrum: "Spectrum | None") -> Figure:
     figure = Figure(figsize=(_WIDTH, rows * (tall + 0.8) + 0.7), layout="constrained")
     panels = figure.subplots(rows, count // rows, squeeze=False).ravel()
 
-    speed = np.linalg.norm(bench.steady.velocity, axis=1)
+    speed = np.linalg.norm(steady.velocity, axis=1)
     fields = [(speed, "$|v|$", {"cmap": "viridis", "vmin": 0})]
-    titles = [f"{bench.case.name}: steady flow at Re {bench.case.reynolds:g}"]
+    titles = [f"{case.name}: steady flow at Re {case.reynolds:g}"]
     if spectrum is not None:
         value, mode = spectrum.values[0], spectrum.modes[0][:, 1].real
         limit = np.abs(mode).max()
@@ -83,11 +86,11 @@ def flow_figure(bench: "Benchmark", spectrum: "Spectrum | None") -> Figure:
         axes.set_title(title, fontsize=10, parse_math=False)
         axes.autoscale_view()
         axes.autoscale(False)
-    _mark(figure, panels[0], bench)
+    _mark(figure, panels[0], places, names)
     return figure
 
 
-def _mark(figure: Figure, axes: Any, bench: "Benchmark") -> None:
+def _mark(figure: Figure, axes: Any, places: Any, names: Any) -> None:
     handles, labels = [], []
     for layer, (side, (title, colour, marker)) in enumerate(_MARKS.items()):
         # Controls are drawn wider and below, so that a sensor on the same wall hides none.
@@ -99,7 +102,7 @@ def _mark(figure: Figure, axes: Any, bench: "Benchmark") -> None:
             "zorder": 3 + layer,
             "path_effects": edge,
         }
-        for paths in (place[..., :2] for place in bench.places[side]):
+        for paths in (place[..., :2] for place in places[side]):
             if paths.shape[1] == 1:
                 axes.plot(*paths[:, 0].T, marker, markersize=5, **style)
             else:
@@ -108,7 +111,7 @@ def _mark(figure: Figure, axes: Any, bench: "Benchmark") -> None:
                 joined = np.concatenate([lines, np.nan * lines[:, :1]], axis=1).reshape(-1, 2)
                 axes.plot(*joined.T, linewidth=width, **style)
         handles.append(Line2D([], [], linewidth=width, marker=marker, **style))
-        labels.append(textwrap.fill(f"{title}: {', '.join(bench.metadata[side])}", 90))
+        labels.append(textwrap.fill(f"{title}: {', '.join(names[side])}", 90))
     legend = figure.legend(handles, labels, loc="outside lower center", frameon=False, fontsize=9)
     for text in legend.get_texts():
         text.set_parse_math(False)

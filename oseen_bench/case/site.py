@@ -49,6 +49,10 @@ class Geometry(Protocol):
     """The tagged mesh."""
 
     @property
+    def dim(self) -> int:
+        """The dimension of space."""
+
+    @property
     def points(self) -> np.ndarray:
         """All nodes, (nodes, dim)."""
 

@@ -1,6 +1,5 @@
 """`oseen-bench doctor`."""
 
-
 import typer
 
 from reduction.cli import terminal

@@ -1,17 +1,12 @@
 """Recognising parts of the boundary: round bodies, and openings with coordinates across them."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import scipy.sparse as sp
 
-from oseen_bench.case.site import Opening, Round
+from oseen_bench.case.site import Geometry, Opening, Round
 from oseen_bench.mesh import simplex
 from oseen_bench.stack import require
 from reduction.errors import InputError
-
-if TYPE_CHECKING:
-    from oseen_bench.mesh.tagged import Mesh
 
 # Lengths that differ by this fraction are the same.
 _SAME = 1e-4
@@ -21,7 +16,7 @@ _FEWEST_ON_A_CIRCLE = 6
 _MOST_TILT = 0.5
 
 
-def round_shape(mesh: "Mesh", facets: np.ndarray) -> Round | None:
+def round_shape(mesh: Geometry, facets: np.ndarray) -> Round | None:
     """Return the circle, the cylinder along a coordinate axis or the sphere that facets lie on."""
     corners = mesh.points[np.unique(mesh.facets[facets, : mesh.dim])]
     if len(corners) < _FEWEST_ON_A_CIRCLE:
@@ -44,7 +39,7 @@ def round_shape(mesh: "Mesh", facets: np.ndarray) -> Round | None:
     return None
 
 
-def curve_opening(mesh: "Mesh", facets: np.ndarray, what: str) -> Opening:
+def curve_opening(mesh: Geometry, facets: np.ndarray, what: str) -> Opening:
     """Measure an open curve by its arc length."""
     edges = mesh.facets[facets]
     following = {start: (middle, end) for start, end, middle in edges.tolist()}
@@ -63,7 +58,7 @@ def curve_opening(mesh: "Mesh", facets: np.ndarray, what: str) -> Opening:
     return Opening((1 - arc[at] / arc[-1])[..., None], inward[at], float(arc[-1]))
 
 
-def surface_opening(mesh: "Mesh", facets: np.ndarray, what: str) -> Opening:
+def surface_opening(mesh: Geometry, facets: np.ndarray, what: str) -> Opening:
     """Measure a surface with a rim, from the parts of that rim which are on no slip wall."""
     nodes, triangles = np.unique(mesh.facets[facets], return_inverse=True)
     triangles, points = triangles.reshape(len(facets), -1), mesh.points[nodes]
@@ -71,7 +66,7 @@ def surface_opening(mesh: "Mesh", facets: np.ndarray, what: str) -> Opening:
     rim = sides[np.bincount(sides[:, 2])[sides[:, 2]] == 1]
     if not len(rim):
         raise InputError(f"{what} must be an open surface, with a rim. Tag it as one.")
-    held = rim[~np.isin(nodes[rim[:, 2]], mesh.facets[mesh.regions["slip"]])]
+    held = rim[~np.isin(nodes[rim[:, 2]], mesh.facets[mesh.region("slip")])]
     outward = np.zeros(points.shape)
     np.add.at(outward, triangles, mesh.normals[facets])
     inward = -_unit(outward)[triangles]
