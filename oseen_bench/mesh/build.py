@@ -61,8 +61,7 @@ def run_gmsh(case: Case, *, save: Path | None = None) -> RawMesh:
     """Mesh a case's channel or .geo file."""
     if isinstance(case.geometry, Channel):
         return channel.mesh_channel(case, case.geometry, save=save)
-    resolution = "paper" if case.size else case.resolution
-    return mesh_geometry(case.geometry, resolution, size=case.size, save=save)
+    return mesh_geometry(case.geometry, case.resolution, size=case.size, save=save)
 
 
 def _meshed(case: Case, remesh: bool) -> RawMesh:

@@ -32,6 +32,8 @@ _TRIAL_CELLS = 10_000
 _LEAST_GAIN = 1.3
 # The solve needs some twenty times the memory that meshing does.
 _SHARE_OF_MEMORY = 0.1
+# A size is a target for gmsh, whose edges may be longer by this factor.
+_SLACK = 2**0.5
 _REFUSED, _HAS_VOLUMES = 2, 3
 
 
@@ -49,9 +51,28 @@ def mesh_geometry(
     with tempfile.TemporaryDirectory() as folder:
         job = _Job(path, size, save or Path(folder, "mesh.msh"))
         try:
-            return job.at(resolution)
+            return _within_size(job, resolution)
         except _HasVolumes:
-            return replace(job, dim=3).at(resolution)
+            return _within_size(replace(job, dim=3), resolution)
+
+
+def _within_size(job: "_Job", resolution: str) -> RawMesh:
+    """Mesh at a resolution, and with smaller cells only if that leaves some above `size`."""
+    factor, size = sizes.size_factor(resolution, job.dim), job.size
+    if size is None:
+        return job.at(factor)
+    # gmsh applies the factor to the largest size as well.
+    if factor > 1 and _longest_edge(raw := job.at(factor)) <= _SLACK * size:
+        return raw
+    raw = replace(job, size=size / factor).at(factor)
+    if _longest_edge(raw) > job.dim * size:
+        warn(f"{job.path} fixes cells larger than 'size'. Change them in that file.")
+    return raw
+
+
+def _longest_edge(raw: RawMesh) -> float:
+    ends = raw.points[raw.cells[:, simplex.edges(raw.dim)]]
+    return float(np.linalg.norm(np.diff(ends, axis=2), axis=3).max())
 
 
 @dataclass(frozen=True)
@@ -61,18 +82,14 @@ class _Job:
     out: Path
     dim: int = 2
 
-    def at(self, resolution: str) -> RawMesh:
-        """Return the mesh of a resolution, by splitting cells if the file fixes their number."""
-        factor = sizes.size_factor(resolution, self.dim)
+    def at(self, factor: float) -> RawMesh:
+        """Return the mesh of a size factor, by splitting cells if the file fixes their number."""
         doubled = self.trial(2 * factor) if factor != 1 else 0
         raw = self.checked(factor)
         if doubled and len(raw.cells) < _LEAST_GAIN * doubled:
             if factor < 1:
                 return self.checked(1.0, splits=round(-math.log2(factor)))
             warn(f"{self.path} fixes its number of cells, so a coarser resolution changes little.")
-        ends = raw.points[raw.cells[:, simplex.edges(self.dim)]]
-        if self.size and np.linalg.norm(np.diff(ends, axis=2), axis=3).max() > self.dim * self.size:
-            warn(f"{self.path} fixes cells larger than 'size'. Change them in that file.")
         return raw
 
     def run(self, factor: float, splits: int = 0, seconds: float | None = None) -> RawMesh:

@@ -91,3 +91,19 @@ def test_text_that_gmsh_cannot_read_is_named(name, form, cause):
     Path(name).write_text((FILES / name).read_text(), **form)
     with pytest.raises(InputError, match=cause):
         mesh_of(name)
+
+
+@pytest.mark.slow
+def test_a_size_only_caps_the_cells_of_a_resolution():
+    Path("graded.geo").write_text("""
+    Point(1) = {0, 0, 0, 0.05}; Point(2) = {4, 0, 0, 0.3}; Point(3) = {4, 1, 0, 0.3};
+    Point(4) = {0, 1, 0, 0.05}; Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4};
+    Line(4) = {4, 1}; Curve Loop(1) = {1:4}; Plane Surface(1) = {1};
+    Physical Curve("inlet") = {4}; Physical Curve("outlet") = {2}; Physical Curve("walls") = {1, 3};
+    """)
+    free, loose, tight = (
+        mesh_of("graded.geo", resolution="coarse", size=h) for h in (None, 1, 0.2)
+    )
+    assert loose.fingerprint == free.fingerprint
+    lengths = np.linalg.norm(tight.normals[:, 0], axis=1)
+    assert (lengths.min(), lengths.max()) == pytest.approx((0.05 * 2.44, 0.2), rel=0.1)
