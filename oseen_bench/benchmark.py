@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,13 +16,15 @@ from oseen_bench.case.sensors import GROUPS, Sensor
 from oseen_bench.case.values import Case
 from oseen_bench.flow.assembly import NavierStokes
 from oseen_bench.flow.blocks import OseenBlocks
+from oseen_bench.flow.constraints import Constraints
 from oseen_bench.flow.linearize import polynomial_part, split_blocks
 from oseen_bench.flow.newton import solve_steady
 from oseen_bench.flow.problem import discretise
 from oseen_bench.flow.quadratic import quadratic_term
 from oseen_bench.flow.references import probe_row, reference_length
 from oseen_bench.flow.space import Space
-from oseen_bench.flow.steady import SteadyState, body_forces, levelled
+from oseen_bench.flow.steady import SteadyState, levelled, measured
+from oseen_bench.flow.stream import warn_of_backflow
 from oseen_bench.mesh.build import build_mesh
 from oseen_bench.mesh.tagged import Mesh
 from reduction import parallel
@@ -67,9 +69,8 @@ class Benchmark:
     @property
     def metadata(self) -> dict[str, Any]:
         """What made the matrices."""
-        case = asdict(self.case)
         return {
-            "case": case | {key: path.name for key, path in case.items() if isinstance(path, Path)},
+            "case": self.case.record,
             "nu": self.nu,
             "mesh_hash": self.mesh.fingerprint,
             "inputs": [control.name for control in self.case.controls],
@@ -136,11 +137,13 @@ class Benchmark:
             "case": self.case.name,
             "reynolds": self.case.reynolds,
             "nu": self.nu,
+            "reference_length": self.reference_length,
             "cells": len(self.mesh.cells),
             "n_velocity": n_velocity,
             "n_pressure": n_pressure,
             "n_control": len(self.blocks.b_gamma),
             "newton_iterations": steady.iterations,
+            "stream": steady.axes[0],
             "drag": steady.drag,
             "lift": steady.lift,
             "forces": steady.forces,
@@ -252,6 +255,8 @@ def generate(
     report("Mesh")
     grid = parallel.on_root(comm, lambda: build_mesh(flow, remesh=remesh))
     with parallel.together(comm):
+        unknowns = Constraints(grid, flow.conditions).free.shape[1]
+        report(f"{len(grid.cells):,} cells, {unknowns:,} unknowns")
         check(flow, grid)
     with parallel.abort_if_alone(comm), parallel.one_thread():
         return linearise(flow, grid, u, max_iterations, comm, report, gather)
@@ -287,7 +292,9 @@ def linearise(
     """Find the steady flow of a case on its mesh, under the input u, and linearise about it."""
     report("Forms")
     problem = discretise(case, Space(mesh, comm), reference_length(case, mesh))
-    site, probes, load = problem.site, probe_row(case, problem.site), problem.loads @ u
+    site, load = problem.site, problem.loads @ u
+    # A misplaced probe is refused before the flow is solved for.
+    probe_row(case, site)
     equations = NavierStokes(site.space, site.constraints.slip, site.constraints.free)
     with contextlib.closing(equations):
         w, iterations, last_step = solve_steady(
@@ -304,21 +311,8 @@ def linearise(
         residual = equations.residual(w, site.nu) - load
         mass, jacobian = equations.matrices(w, site.nu)
 
-    forces = body_forces(problem, residual)
-    drag, lift = np.sum(list(forces.values()), axis=0)[:2].tolist() if forces else (None, None)
-    names = [sensor.name for sensor in case.outputs]
-    readings = dict(zip(names, problem.states @ w + problem.reactions @ residual, strict=True))
-    steady = SteadyState(
-        velocity=w[: mesh.points.size].reshape(mesh.points.shape),
-        pressure=w[mesh.points.size :],
-        iterations=iterations,
-        residual=last_step,
-        drag=drag,
-        lift=lift,
-        pressure_difference=None if probes is None else float(probes @ w),
-        outputs={sensor.name: float(readings[sensor.name]) for sensor in case.sensors},
-        forces=forces,
-    )
+    steady = measured(case, problem, w, residual, iterations, last_step)
+    warn_of_backflow(mesh, steady.velocity)
     rows = {name: [k for k, s in enumerate(case.outputs) if s.group == name] for name in GROUPS}
     blocks = split_blocks(problem, mass, jacobian, rows)
     del mass, jacobian

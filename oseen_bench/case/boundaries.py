@@ -55,7 +55,7 @@ class Inlet(Role):
                 )
             if turn > _CURVED:
                 warn(f"The inlet turns by {turn:.0f} degrees and blows along its normal. {advice}")
-        return site.speed * profiles.blowing(site.mesh, facets, site.profile, "An inlet")
+        return site.speed * profiles.blowing(site, facets, site.profile, "An inlet")
 
 
 class Outlet(Role):

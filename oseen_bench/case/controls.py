@@ -13,6 +13,11 @@ from oseen_bench.case.keys import Parts, Vector, key
 from oseen_bench.case.site import Round, Site, Terms
 from reduction.errors import InputError, check_choice, warn
 
+# Directions are typed to a few digits, so two that differ by this part are the same.
+_PARALLEL = 1e-4
+# A node within this part of a slot's width from its end lies on that end.
+_AT_THE_END = 1e-6
+
 
 @dataclass(frozen=True)
 class Control:
@@ -110,7 +115,7 @@ class Inflow(Kind):
                 "[boundaries], or use the kind 'velocity' or 'slot'."
             )
         profile = control.profile or site.profile
-        return _on_boundary(site, profiles.blowing(mesh, facets, profile, "An inlet"), True)
+        return _on_boundary(site, profiles.blowing(site, facets, profile, "An inlet"), True)
 
 
 class Rotation(Kind):
@@ -121,15 +126,16 @@ class Rotation(Kind):
 
     def build(self, control: Control, site: Site) -> Actuation:
         facets, radial, shape = _round_body(control, site)
-        dim, axis = radial.shape[-1], np.eye(3)[2 if shape.axis is None else shape.axis]
+        dim, axis = radial.shape[-1], shape.axis
         if control.direction is not None:
             given = np.pad(control.direction, (0, 3 - len(control.direction)))
-            if (dim == 2 or shape.axis is not None) and np.cross(given, axis).any():
+            given = given / np.linalg.norm(given)
+            if not shape.is_sphere and np.linalg.norm(np.cross(given, axis)) > _PARALLEL:
                 raise InputError(
                     f"The body of '{control.name}' can turn only about its own axis. Drop "
                     "'direction'."
                 )
-            axis = given / np.linalg.norm(given)
+            axis = given if shape.is_sphere else axis * np.sign(given @ axis)
         turning = np.cross(axis, np.pad(radial, ((0, 0), (0, 0), (0, 3 - dim))))[..., :dim]
         return _on_boundary(site, profiles.constant(site.mesh, facets, turning), False)
 
@@ -156,23 +162,24 @@ class Slot(Kind):
                 raise InputError(f"{what} overlaps the inlet. Use the kind 'inflow' there.")
             if control.body is not None and regions != [site.mesh.body(control.body, what)]:
                 raise InputError(f"{what} is not on the body '{control.body}'. Drop 'body'.")
-            return _on_boundary(site, profiles.blowing(site.mesh, facets, profile, what), True)
+            return _on_boundary(site, profiles.blowing(site, facets, profile, what), True)
 
         facets, radial, shape = _round_body(control, site)
-        if shape.axis is None and radial.shape[-1] == 3:
+        if shape.is_sphere:
             raise InputError(f"{what} is on a sphere, where an angle is no place. Give 'boundary'.")
-        turned = radial if shape.axis is None else np.roll(radial, -1 - shape.axis, axis=-1)
+        turned = radial @ shape.plane.T
         angle = np.degrees(np.arctan2(turned[..., 1], turned[..., 0]))
         t = ((angle - control.angle + 180) % 360 - 180) / control.width + 0.5
-        inside = np.abs(t - 0.5) < 0.5 - 1e-6
+        inside = np.abs(t - 0.5) < 0.5 - _AT_THE_END
         if len(np.unique(site.mesh.facets[facets][inside])) < 3:
             raise InputError(f"{what} covers fewer than three nodes. Widen it or refine the mesh.")
+        # On a body that a plane of symmetry cuts, only a part of the slot may be in the flow.
+        near = t[inside.any(axis=1)]
+        near = np.where(np.abs(near - 0.5) < 0.5 - _AT_THE_END, near, near > 0.5)
+        area = math.radians(control.width) * shape.radius * site.mesh.span(facets, site.axes)
+        fluxes = area * profiles.integrals(profile, near.min(), near.max())
         speeds = np.where(inside, profiles.speeds(profile, t), 0)
-        velocity = profiles.constant(site.mesh, facets, speeds[..., None] * radial)
-        if profiles.speeds(profile, np.zeros(1)).any():
-            # The mesh smears a jump at the slot's ends, which changes the flux at first order.
-            area = math.radians(control.width) * shape.radius * site.mesh.span(facets)
-            velocity *= area / abs(site.outflow(velocity))
+        velocity = profiles.with_flux(site, facets, speeds, radial, fluxes, what)
         return _on_boundary(site, velocity, True)
 
 
@@ -183,8 +190,7 @@ class Velocity(Kind):
         facets = _held_facets(control, site)
         direction = site.mesh.vector(control.direction or (), f"The control '{control.name}'")
         normals = site.mesh.normals[facets]
-        # Directions are typed to a few digits, so a tilted lid is never exactly tangential.
-        crosses = np.abs(normals @ direction).sum() > 1e-4 * (
+        crosses = np.abs(normals @ direction).sum() > _PARALLEL * (
             np.linalg.norm(normals, axis=-1).sum() * np.linalg.norm(direction)
         )
         return _on_boundary(site, profiles.constant(site.mesh, facets, direction), bool(crosses))
@@ -264,4 +270,4 @@ def _round_body(control: Control, site: Site) -> tuple[np.ndarray, np.ndarray, R
             "shape can have a slot by its 'boundary', or a control of the kind 'velocity'."
         )
     radial = (mesh.points[mesh.facets[facets]] - circle.centre) / circle.radius
-    return facets, radial * (np.arange(radial.shape[-1]) != circle.axis), circle
+    return facets, radial @ circle.plane.T @ circle.plane, circle

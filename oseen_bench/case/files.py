@@ -30,6 +30,7 @@ _KEYS: dict[str, dict[str, Parser]] = {
     "[flow]": {
         **dict.fromkeys(("reynolds", "mean_inflow", "reference_length"), keys.number),
         "profile": keys.text,
+        "exact_flux": keys.flag,
         "pressure_probes": keys.two_points,
     },
     "[[controls]]": keys_of(Control),

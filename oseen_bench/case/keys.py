@@ -77,6 +77,12 @@ def number(value: Any) -> float:
     return float(value)
 
 
+def flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise TypeError("true or false")
+    return value
+
+
 def text(value: Any) -> str:
     if not isinstance(value, str) or not value:
         raise TypeError("text in quotes")

@@ -23,7 +23,7 @@ class Sensor:
     ``"pressure"``  At a `point`, or its mean over the box with `centre` and `size`.
     ``"velocity"``  `direction` . v, placed in the same way; by default the sum of components.
     ``"force"``     The force coefficient of a `body` along `direction`; by default the drag.
-    ``"shear"``     The mean shear stress on `boundary` along `direction`; by default along x.
+    ``"shear"``     The mean shear stress on `boundary` along `direction`; by default the stream's.
     ==============  =========================================================================
     """
 
@@ -202,6 +202,6 @@ KINDS: dict[str, Kind] = {
 
 def _unit_direction(sensor: Sensor, site: Site) -> np.ndarray:
     if sensor.direction is None:
-        return np.eye(site.mesh.points.shape[1])[0]
+        return site.axes[0]
     direction = site.mesh.vector(sensor.direction, f"The direction of '{sensor.name}'")
     return direction / np.linalg.norm(direction)

@@ -27,22 +27,49 @@ class Terms(NamedTuple):
 
 
 class Round(NamedTuple):
-    """A circle, a sphere, or a cylinder along the coordinate `axis`."""
+    """A circle, a sphere or a cylinder.
+
+    The rows of `plane` are the unit vectors at 0 and at 90 degrees round a circle or a cylinder.
+    Those of a sphere are all three axes.
+    """
 
     centre: np.ndarray
     radius: float
-    axis: int | None
+    plane: np.ndarray
+
+    @property
+    def is_sphere(self) -> bool:
+        """Whether it has no axis of its own."""
+        return len(self.plane) == 3
+
+    @property
+    def axis(self) -> np.ndarray:
+        """The normal of the plane, in space; for a sphere, z."""
+        return np.cross(*np.pad(self.plane[:2], ((0, 0), (0, 3 - len(self.centre)))))
 
 
 class Opening(NamedTuple):
-    """A connected part of the boundary that fluid is blown through, node by node of its facets."""
+    """A connected part of the boundary that fluid is blown through, node by node of its facets.
+
+    Attributes
+    ----------
+    coordinates : ndarray, (facets, nodes, directions)
+        From 0 at one side to 1 at the opposite one.
+    walls : ndarray of bool, (directions, 2)
+        Which of those sides are walls, and not planes of symmetry.
+    inward : ndarray, (facets, nodes, dim)
+    width : float
+        From wall to wall, with the mirror image if there is one.
+    regular : bool
+        Whether it is a curve or a rectangle. Any other has one coordinate, which runs from 0 on
+        the rim to 1/2 where the fully developed flow is fastest.
+    """
 
     coordinates: np.ndarray
-    """From 0 at one wall to 1 at the opposite one, along each such direction (the last axis)."""
+    walls: np.ndarray
     inward: np.ndarray
     width: float
-    weights: np.ndarray | None = None
-    """The nodes' parts of the area, where the one coordinate runs from the rim to 1/2."""
+    regular: bool = True
 
 
 class Geometry(Protocol):
@@ -85,8 +112,8 @@ class Geometry(Protocol):
     def circle(self, facets: np.ndarray) -> Round | None:
         """Return the round shape that the facets lie on, if there is one."""
 
-    def span(self, facets: np.ndarray) -> float:
-        """Return the length of a body across the plane of a two-dimensional flow."""
+    def span(self, facets: np.ndarray, axes: np.ndarray) -> float:
+        """Return a body's length across a stream with these `axes`; 1 in the plane."""
 
     def across(self, facets: np.ndarray, what: str) -> Opening:
         """Measure one open piece."""
@@ -99,6 +126,11 @@ class Site(Protocol):
     length: float
     nu: float
     profile: str
+    exact_flux: bool
+
+    @property
+    def axes(self) -> np.ndarray:
+        """The directions of the drag, the lift and any side force, as rows."""
 
     @property
     def mesh(self) -> Geometry:

@@ -1,8 +1,9 @@
 """A whole case: geometry, Reynolds number, boundaries, controls and sensors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from oseen_bench.case.boundaries import ROLES, Body, Condition, Moving
 from oseen_bench.case.channel import Channel
@@ -13,6 +14,8 @@ from oseen_bench.case.sensors import GROUPS, Sensor
 from reduction.errors import InputError, check_choice
 
 RESOLUTIONS = ("coarse", "paper", "fine")
+# Checkpoints hold a hash of the record, and those of 1.1.0 know none of these keys.
+_UNSTATED = {"exact_flux": True}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +41,7 @@ class Case:
     moving: tuple[Moving, ...] = ()
     bodies: tuple[Body, ...] = ()
     facets: Path | None = None
+    exact_flux: bool = True
 
     def __post_init__(self) -> None:
         check_positive(
@@ -80,6 +84,16 @@ class Case:
     def outputs(self) -> list[Sensor]:
         """The sensors in the order of the rows of H."""
         return sorted(self.sensors, key=lambda sensor: GROUPS.index(sensor.group))
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """The case as plain values, for the metadata of files."""
+
+        def stated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+            named = ((k, v.name if isinstance(v, Path) else v) for k, v in pairs)
+            return {k: v for k, v in named if k not in _UNSTATED or v != _UNSTATED[k]}
+
+        return asdict(self, dict_factory=stated)
 
     def channel_length_scale(self, channel: Channel) -> float:
         """Return the length in the Reynolds number, for a built-in channel."""

@@ -42,7 +42,16 @@ def discretise(case: Case, space: Space, length: float) -> Problem:
     """Let each boundary condition, control and sensor of a case build itself; collective."""
     mesh, nu = space.mesh, case.mean_inflow * length / case.reynolds
     constraints = Constraints(mesh, case.conditions)
-    site = FlowSite(space, constraints, case.mean_inflow, length, nu, case.profile)
+    site = FlowSite(
+        space,
+        constraints,
+        case.mean_inflow,
+        length,
+        nu,
+        case.profile,
+        case.exact_flux,
+        case.conditions,
+    )
 
     def held(velocity: np.ndarray, what: str) -> np.ndarray:
         return np.pad(site.nodal(velocity, what), (0, mesh.n_corners))
@@ -50,8 +59,7 @@ def discretise(case: Case, space: Space, length: float) -> Problem:
     def rows(vectors: list[np.ndarray | float]) -> np.ndarray:
         return np.array([np.broadcast_to(vector, space.size) for vector in vectors])
 
-    steady = [kind.steady_velocity(site, mesh.regions[n]) for n, kind in case.conditions.items()]
-    boundary = held(np.sum(steady, axis=0), "The steady boundary velocity")
+    boundary = held(site.steady_velocity, "The steady boundary velocity")
     inputs = {f"The control '{control.name}'": control.build(site) for control in case.controls}
     outputs = [sensor.build(site) for sensor in case.outputs]
     return Problem(

@@ -1,15 +1,17 @@
 """The rows and integrals that boundary conditions, controls and sensors are built from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from oseen_bench.case.boundaries import Condition
 from oseen_bench.case.site import Terms
 from oseen_bench.flow.constraints import Constraints
 from oseen_bench.flow.space import Space
+from oseen_bench.flow.stream import stream_axes
 from oseen_bench.mesh.clipping import cells_in_box, clipped_integrals
 from oseen_bench.mesh.tagged import Mesh
 from reduction.errors import InputError
@@ -32,11 +34,23 @@ class FlowSite:
     length: float
     nu: float
     profile: str
+    exact_flux: bool
+    conditions: Mapping[str, Condition]
     _means: dict[tuple[float, ...], np.ndarray] = field(default_factory=dict)
 
     @property
     def mesh(self) -> Mesh:
         return self.space.mesh
+
+    @cached_property
+    def steady_velocity(self) -> np.ndarray:
+        """The boundary velocity without control, by facets."""
+        parts = self.conditions.items()
+        return np.sum([c.steady_velocity(self, self.mesh.regions[n]) for n, c in parts], axis=0)
+
+    @cached_property
+    def axes(self) -> np.ndarray:
+        return stream_axes(self.mesh, self.steady_velocity)
 
     def integral(
         self, integrand: Callable[[Terms], Any], facets: np.ndarray | None = None
@@ -82,7 +96,7 @@ class FlowSite:
     def force_row(self, body: str, direction: np.ndarray) -> np.ndarray:
         on_body = np.zeros(len(self.mesh.points))
         on_body[self.mesh.facets[self.mesh.regions[body]]] = 1
-        span = self.mesh.span(self.mesh.regions[body])
+        span = self.mesh.span(self.mesh.regions[body], self.axes)
         return self.velocity_row(on_body, -2 * direction / (self.speed**2 * self.length * span))
 
     @cached_property

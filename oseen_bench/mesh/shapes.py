@@ -1,5 +1,7 @@
 """Recognising parts of the boundary: round bodies, and openings with coordinates across them."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -14,32 +16,79 @@ _SAME = 1e-4
 _FEWEST_ON_A_CIRCLE = 6
 # A cylinder's side has normals at most this far from its cross-section; caps have them along it.
 _MOST_TILT = 0.5
+# A slip wall is a plane of symmetry if it meets an opening nearer to 90 than to 0 degrees.
+_COS_45 = 0.5**0.5
 
 
 def round_shape(mesh: Geometry, facets: np.ndarray) -> Round | None:
-    """Return the circle, the cylinder along a coordinate axis or the sphere that facets lie on."""
+    """Return the circle, the cylinder or the sphere that facets lie on."""
     corners = mesh.points[np.unique(mesh.facets[facets, : mesh.dim])]
     if len(corners) < _FEWEST_ON_A_CIRCLE:
         return None
-    middle, normals = (corners.min(axis=0) + corners.max(axis=0)) / 2, _unit(mesh.normals[facets])
-    tilts = np.abs(normals).max(axis=(0, 1))
-    axes = [k for k in range(3) if tilts[k] < _MOST_TILT] if mesh.dim == 3 else []
-    for axis in [*reversed(axes), None]:
-        across = np.arange(mesh.dim) != axis
-        local = (corners - middle)[:, across]
-        design = np.column_stack([2 * local, np.ones(len(local))])
-        fit, _, rank, _ = np.linalg.lstsq(design, (local**2).sum(axis=1))
-        radii = np.linalg.norm(local - fit[:-1], axis=1)
-        places = len(np.unique(np.round(local / (_SAME * radii.mean())), axis=0))
-        if rank == len(fit) and np.ptp(radii) <= _SAME * radii.mean():
-            if places < _FEWEST_ON_A_CIRCLE:
-                return None
-            middle[across] += fit[:-1]
-            return Round(middle, float(radii.mean()), axis)
+    middle = (corners.min(axis=0) + corners.max(axis=0)) / 2
+    for plane in _planes(corners - middle, _unit(mesh.normals[facets]).reshape(-1, mesh.dim)):
+        centre, radii = _fit_round(local := (corners - middle) @ plane.T)
+        if centre is not None and np.ptp(radii) <= _SAME * radii.mean():
+            places = len(np.unique(np.round(local / (_SAME * radii.mean())), axis=0))
+            shape = Round(middle + centre @ plane, float(radii.mean()), plane)
+            return shape if places >= _FEWEST_ON_A_CIRCLE else None
     return None
 
 
-def curve_opening(mesh: Geometry, facets: np.ndarray, what: str) -> Opening:
+def _fit_round(points: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+    """Return the least-squares centre, if the points fix it, and their distances from it."""
+    design = np.column_stack([2 * points, np.ones(len(points))])
+    fit, _, rank, _ = np.linalg.lstsq(design, (points**2).sum(axis=1))
+    return fit[:-1] if rank == len(fit) else None, np.linalg.norm(points - fit[:-1], axis=1)
+
+
+def _planes(points: np.ndarray, normals: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield the cross-sections of the cylinders that a body may be, and then the whole space."""
+    from scipy.optimize import least_squares
+
+    def misfit(axis: np.ndarray) -> np.ndarray:
+        radii = _fit_round(points @ _plane_across(axis).T)[1]
+        return np.append(radii / radii.mean() - 1, axis @ axis - 1)
+
+    if points.shape[1] == 3:
+        for axis in np.eye(3)[::-1]:
+            if np.abs(normals @ axis).max() < _MOST_TILT:
+                yield _plane_across(axis)
+        # Flat facets tilt the normals, so these give only a start.
+        axis = np.linalg.eigh(normals.T @ normals)[1][:, 0]
+        if np.abs(normals @ axis).max() < _MOST_TILT:
+            yield _plane_across(least_squares(misfit, axis, gtol=1e-14).x)
+    yield np.eye(points.shape[1])
+
+
+def _plane_across(axis: np.ndarray) -> np.ndarray:
+    """Return two unit vectors normal to an axis: (x, y) for z, and so on in turn."""
+    k = np.abs(axis).argmax()
+    axis = _unit(axis) * np.sign(axis[k])
+    first = _unit(np.eye(3)[(k + 1) % 3] - axis[(k + 1) % 3] * axis)
+    return np.array([first, np.cross(axis, first)])
+
+
+def opening(mesh: Geometry, facets: np.ndarray, what: str) -> Opening:
+    """Measure a connected part of the boundary, which has to have a rim."""
+    outward, slip = (_node_normals(mesh, part) for part in (facets, mesh.region("slip")))
+    # A slot in a slip wall lies flush with it, and has no mirror image.
+    mirrored = slip.any(axis=1) & (np.abs(np.vecdot(outward, slip)) < _COS_45)
+    measure = _curve if mesh.dim == 2 else _surface
+    return measure(mesh, facets, -outward[mesh.facets[facets]], mirrored, what)
+
+
+def _node_normals(mesh: Geometry, facets: np.ndarray) -> np.ndarray:
+    """Return the unit normal of some facets at all nodes, and zero at those off them."""
+    total = np.zeros(mesh.points.shape)
+    np.add.at(total, mesh.facets[facets], mesh.normals[facets])
+    total[total.any(axis=1)] = _unit(total[total.any(axis=1)])
+    return total
+
+
+def _curve(
+    mesh: Geometry, facets: np.ndarray, inward: np.ndarray, mirrored: np.ndarray, what: str
+) -> Opening:
     """Measure an open curve by its arc length."""
     edges = mesh.facets[facets]
     following = {start: (middle, end) for start, end, middle in edges.tolist()}
@@ -50,39 +99,44 @@ def curve_opening(mesh: Geometry, facets: np.ndarray, what: str) -> Opening:
     if len(starts) != 1 or len(chain) != 2 * len(edges) + 1:
         raise InputError(f"{what} must be an open curve, with two ends. Tag it as one.")
     arc = np.cumsum([0, *np.hypot(*np.diff(mesh.points[chain], axis=0).T)])
-    tangent = np.gradient(mesh.points[chain], arc, axis=0)
-    inward = tangent[:, ::-1] * [-1, 1] / np.hypot(*tangent.T)[:, None]
     order = np.argsort(chain)
     at = order[np.searchsorted(chain, edges, sorter=order)]
     # A left inlet runs downwards, so this makes the coordinate grow with y there.
-    return Opening((1 - arc[at] / arc[-1])[..., None], inward[at], float(arc[-1]))
+    t, walls = 1 - arc[at] / arc[-1], ~mirrored[[chain[-1], chain[0]]]
+    return Opening(t[..., None], walls[None], inward, float(arc[-1] * (1 + (walls.sum() == 1))))
 
 
-def surface_opening(mesh: Geometry, facets: np.ndarray, what: str) -> Opening:
-    """Measure a surface with a rim, from the parts of that rim which are on no slip wall."""
+def _surface(
+    mesh: Geometry, facets: np.ndarray, inward: np.ndarray, mirrored: np.ndarray, what: str
+) -> Opening:
+    """Measure a rectangle along its sides, and another surface by its fully developed flow."""
     nodes, triangles = np.unique(mesh.facets[facets], return_inverse=True)
     triangles, points = triangles.reshape(len(facets), -1), mesh.points[nodes]
     sides = triangles[:, simplex.facets(2)].reshape(-1, 3)
     rim = sides[np.bincount(sides[:, 2])[sides[:, 2]] == 1]
     if not len(rim):
         raise InputError(f"{what} must be an open surface, with a rim. Tag it as one.")
-    held = rim[~np.isin(nodes[rim[:, 2]], mesh.facets[mesh.region("slip")])]
-    outward = np.zeros(points.shape)
-    np.add.at(outward, triangles, mesh.normals[facets])
-    inward = -_unit(outward)[triangles]
+    held = rim[~mirrored[nodes[rim[:, 2]]]]
     weights, gradients = _quadrature(points[triangles])
     area = float(weights.sum())
+    if (rectangle := _rectangle(points, rim, area)) is not None:
+        t, extent = rectangle
+        walls = (np.abs(t[held[:, 2], :, None] - [0, 1]) < _SAME).any(axis=0)
+        # Directions that have a wall come first, and of those the shorter.
+        order = np.lexsort((np.round(extent / (_SAME * extent.max())), ~walls.any(axis=1)))
+        widths = (extent * (3 - walls.sum(axis=1)))[walls.any(axis=1)]
+        width = float(min(widths, default=np.sqrt(area)))
+        return Opening(t[triangles][..., order], walls[order], inward, width)
     if not len(held):
-        return Opening(np.zeros((*triangles.shape, 0)), inward, np.sqrt(area))
-    if (rectangle := _rectangle(points, rim, held, area)) is not None:
-        return Opening(rectangle[0][triangles], inward, rectangle[1])
+        t = np.full((*triangles.shape, 1), 0.5)
+        return Opening(t, np.zeros((1, 2), bool), inward, np.sqrt(area), regular=False)
 
-    # Fully developed flow through this cross-section, as the parabola 4 t (1 - t).
+    # The fully developed flow, as the parabola 4 t (1 - t).
     shares = weights @ simplex.basis(_rule()[0])[0]
     flow = _developed(triangles, weights, gradients, shares, np.unique(held))
-    t = (1 - np.sqrt(1 - flow.clip(min=0) / flow.max())) / 2
+    t = (1 - np.sqrt(1 - flow.clip(min=0) / flow.max()))[triangles][..., None] / 2
     perimeter = np.linalg.norm(np.diff(points[held[:, [0, 2, 1]]], axis=1), axis=2).sum()
-    return Opening(t[triangles][..., None], inward, float(4 * area / perimeter), shares / area)
+    return Opening(t, np.ones((1, 2), bool), inward, float(4 * area / perimeter), regular=False)
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
@@ -90,9 +144,9 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
 
 
 def _rectangle(
-    points: np.ndarray, rim: np.ndarray, held: np.ndarray, area: float
-) -> tuple[np.ndarray, float] | None:
-    """Return a rectangle's coordinates from wall to wall, the shorter first, and that width."""
+    points: np.ndarray, rim: np.ndarray, area: float
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return a rectangle's two coordinates from 0 to 1, and the lengths of its sides."""
     edges = _unit(points[rim[:, 1]] - points[rim[:, 0]])
     axes = np.array([edges[0], edges[np.abs(edges @ edges[0]).argmin()]])
     axes *= np.sign(np.take_along_axis(axes, np.abs(axes).argmax(axis=1)[:, None], 1))
@@ -104,16 +158,7 @@ def _rectangle(
         return None
     t = (along - along.min(axis=0)) / extent
     t[t < _SAME**2], t[t > 1 - _SAME**2] = 0, 1
-    coordinates = []
-    for k in np.argsort(np.round(extent / (_SAME * extent.max())), kind="stable"):
-        low, high = ((np.abs(t[held[:, 2], k] - end) < _SAME).any() for end in (0, 1))
-        if low and high:
-            coordinates.append((t[:, k], extent[k]))
-        elif low or high:
-            # A slip wall is a plane of symmetry, beyond which the other half lies.
-            coordinates.append(((t[:, k] + high) / 2, 2 * extent[k]))
-    values, widths = zip(*coordinates, strict=True)
-    return np.column_stack(values), float(min(widths))
+    return t, extent
 
 
 def _rule() -> tuple[np.ndarray, np.ndarray]:

@@ -164,16 +164,16 @@ class Mesh:
     def circle(self, facets: np.ndarray) -> Round | None:
         return shapes.round_shape(self, facets)
 
-    def span(self, facets: np.ndarray) -> float:
-        """Return 1 in the plane; in space a cylinder's length, or else the extent along z."""
+    def span(self, facets: np.ndarray, axes: np.ndarray) -> float:
+        """Return a cylinder's length, a sphere's diameter, or else the extent to the side."""
         if self.dim == 2:
             return 1.0
-        shape = self.circle(facets)
-        axis = 2 if shape is None or shape.axis is None else shape.axis
-        extent = np.ptp(self.points[self.facets[facets]], axis=(0, 1))
-        # A plate in the x-y plane has its span along y.
-        return float(extent[axis] if extent[axis] > SAME_POINT * extent.max() else extent[1])
+        shape, points = self.circle(facets), self.points[self.facets[facets]]
+        if shape is not None:
+            return 2 * shape.radius if shape.is_sphere else float(np.ptp(points @ shape.axis))
+        extent = np.ptp(points @ axes.T, axis=(0, 1))
+        # A plate with no thickness to the side has its span along the lift.
+        return float(extent[2] if extent[2] > SAME_POINT * extent.max() else extent[1])
 
     def across(self, facets: np.ndarray, what: str) -> Opening:
-        measure = shapes.curve_opening if self.dim == 2 else shapes.surface_opening
-        return measure(self, facets, what)
+        return shapes.opening(self, facets, what)

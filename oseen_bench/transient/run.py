@@ -194,9 +194,9 @@ def _extras(bench: Benchmark, problem: Problem) -> dict[str, tuple[float, Any, A
     site, steady, none = problem.site, bench.steady, np.zeros(problem.site.space.size)
 
     def forces(names: dict[int, str]) -> dict[str, tuple[float, Any, Any]]:
-        axes = np.eye(bench.mesh.dim)
+        axes = site.axes
         return {
-            f"{name}_{body}": (values[k], none, site.force_row(body, axes[k]))
+            f"{name}_{body}": (float(axes[k] @ values), none, site.force_row(body, axes[k]))
             for body, values in steady.forces.items()
             for k, name in names.items()
             if k < len(axes)

@@ -167,8 +167,7 @@ def test_a_profile_runs_from_wall_to_wall_and_is_flat_at_slip_walls(across_y, sl
     mesh = build_mesh(replace(across_y, boundaries=boundaries))
     inlet = mesh.regions["inlet"]
     _, y, z = np.moveaxis(mesh.points[mesh.facets[inlet]], -1, 0)
-    velocity = profiles.blowing(mesh, inlet, "parabolic", "An inlet")[inlet]
-    assert velocity == pytest.approx(exact(y, z)[..., None] * [1, 0, 0])
+    assert profiles.across(mesh.across(inlet, ""), "parabolic", "") == pytest.approx(exact(y, z))
 
 
 @pytest.mark.slow
@@ -201,7 +200,7 @@ def test_the_frozen_mesh_of_dfg_3d_has_the_stated_inflow_and_size():
     inlet = mesh.regions["inlet"]
     _, y, z = np.moveaxis(mesh.points[mesh.facets[inlet]], -1, 0)
     published = 16 * 0.45 * y * z * (0.41 - y) * (0.41 - z) / 0.41**4
-    assert 0.2 * profiles.blowing(mesh, inlet, "parabolic", "")[inlet, :, 0] == pytest.approx(
+    assert 0.2 * profiles.across(mesh.across(inlet, ""), "parabolic", "") == pytest.approx(
         published
     )
-    assert mesh.span(mesh.regions["cylinder"]) == pytest.approx(0.41)
+    assert mesh.span(mesh.regions["cylinder"], np.eye(3)) == pytest.approx(0.41)
