@@ -29,6 +29,7 @@ class Control:
     ``"slot"``      A `profile` on a `body`, at `angle` with `width` in degrees; or on `boundary`.
     ``"velocity"``  The vector `direction` on `boundary`.
     ``"force"``     `direction` * exp(-r^2 / (2 `radius`^2)) around `centre`.
+    ``"group"``     The sum of its `actuators`: controls of other kinds, each times its `weight`.
     ==============  =========================================================================
     """
 
@@ -43,21 +44,24 @@ class Control:
     direction: Vector | None = key(keys.vector, None)
     centre: Vector | None = key(keys.vector, None)
     radius: float | None = key(keys.number, None)
+    actuators: tuple["Control", ...] | None = key(keys.tables, None)
+    weight: float | None = key(keys.number, None)
 
     def __post_init__(self) -> None:
         check_choice("kind of control", self.kind, KINDS)
         check_choice("profile", self.profile or "parabolic", profiles.PROFILES)
         keys.check_positive(width=self.width, radius=self.radius)
         kind = KINDS[self.kind]
-        keys.check_keys(self, "control", kind.needs, ("amplitude", *kind.takes))
-        if self.amplitude == 0:
-            raise InputError(f"The amplitude of '{self.name}' is zero, so it would do nothing.")
+        keys.check_keys(self, "control", kind.needs, ("amplitude", "weight", *kind.takes))
+        for name in ("amplitude", "weight"):
+            if getattr(self, name) == 0:
+                raise InputError(f"The {name} of '{self.name}' is zero, so it would do nothing.")
         kind.check(self)
 
     @property
     def on_cylinder(self) -> bool:
         """Whether the control needs a circular body."""
-        return KINDS[self.kind].needs_circle(self)
+        return any(KINDS[each.kind].needs_circle(each) for each in self.actuators or (self,))
 
     def check_in(self, channel: Channel) -> None:
         """Refuse, before meshing, what a built-in channel has no place for."""
@@ -66,8 +70,7 @@ class Control:
 
     def build(self, site: Site) -> "Actuation":
         """Return what u = 1 does to the flow."""
-        unit, amplitude = KINDS[self.kind].build(self, site), self.amplitude or site.speed
-        return replace(unit, velocity=amplitude * unit.velocity, load=amplitude * unit.load)
+        return KINDS[self.kind].build(self, site).times(self.amplitude or site.speed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +85,10 @@ class Actuation:
     """Whether it moves fluid through the boundary."""
     load: np.ndarray | float = 0.0
     """The row of the volume force, tested with each basis function."""
+
+    def times(self, factor: float) -> "Actuation":
+        """Return the actuation for a multiple of the input."""
+        return replace(self, velocity=factor * self.velocity, load=factor * self.load)
 
 
 class Kind:
@@ -222,18 +229,45 @@ class Force(Kind):
         return Actuation(profiles.at_rest(mesh), centre[None, None], load=site.integral(gaussian))
 
 
+class Group(Kind):
+    needs = ("actuators",)
+
+    def check(self, control: Control) -> None:
+        if not control.actuators or not all(isinstance(a, Control) for a in control.actuators):
+            raise InputError(f"The 'actuators' of '{control.name}' must be one or more controls.")
+        for each in control.actuators:
+            if each.kind == "group":
+                raise InputError(f"'{each.name}' is a group within a group. List its actuators.")
+            if each.amplitude is not None:
+                raise InputError(
+                    f"The actuator '{each.name}' has the amplitude of its group. Give a 'weight'."
+                )
+
+    def build(self, control: Control, site: Site) -> Actuation:
+        parts = [KINDS[a.kind].build(a, site).times(a.weight or 1) for a in control.actuators or ()]
+        # Paths are made equally long by repeating their ends.
+        longest = max(part.place.shape[1] for part in parts)
+        places = [part.place.take(range(longest), axis=1, mode="clip") for part in parts]
+        return Actuation(
+            np.sum([part.velocity for part in parts], axis=0),
+            np.concatenate(places),
+            any(part.crosses for part in parts),
+            sum(part.load for part in parts),
+        )
+
+
 KINDS: dict[str, Kind] = {
     "inflow": Inflow(),
     "rotation": Rotation(),
     "slot": Slot(),
     "velocity": Velocity(),
     "force": Force(),
+    "group": Group(),
 }
 
 
 def _on_boundary(site: Site, velocity: np.ndarray, crosses: bool) -> Actuation:
-    moved = site.mesh.facets[velocity.any(axis=(1, 2))]
-    return Actuation(velocity, site.mesh.points[moved], crosses)
+    return Actuation(velocity, site.mesh.paths(np.flatnonzero(velocity.any(axis=(1, 2)))), crosses)
 
 
 def _held_facets(control: Control, site: Site) -> np.ndarray:

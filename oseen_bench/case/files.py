@@ -74,6 +74,18 @@ def _geometry(
     return folder / shape["file"], facets
 
 
+def _controls(tables: list[dict[str, Any]], stem: str) -> tuple[Control, ...]:
+    """Return controls, or a group's actuators. Those without a name are numbered after `stem`."""
+    controls = []
+    for k, table in enumerate(tables, 1):
+        implied = {"name": f"{stem}{k}"} | ({"kind": "group"} if "actuators" in table else {})
+        given = _read("[[controls]]", implied | table, "kind")
+        if "actuators" in given:
+            given["actuators"] = _controls(given["actuators"], f"{given['name']}.")
+        controls.append(Control(**given))
+    return tuple(controls)
+
+
 def load_case(source: str | PathLike[str], *, mesh: str | PathLike[str] | None = None) -> Case:
     """Read a preset, by its name, or a case file. `mesh` replaces the case's geometry."""
     path = PRESET_FOLDER / f"{source}.toml" if source in PRESETS else Path(source)
@@ -94,10 +106,7 @@ def load_case(source: str | PathLike[str], *, mesh: str | PathLike[str] | None =
         geometry, facets = _geometry(top.get("geometry", {}), path.parent, mesh)
         if mesh is not None:
             flow.setdefault("reference_length", top.get("geometry", {}).get("cylinder_diameter"))
-        controls, sensors = (
-            enumerate(each("controls", "kind"), 1),
-            enumerate(each("sensors", "kind"), 1),
-        )
+        sensors = enumerate(each("sensors", "kind"), 1)
         return Case(
             name=top.get("name", path.stem),
             geometry=geometry,
@@ -105,7 +114,7 @@ def load_case(source: str | PathLike[str], *, mesh: str | PathLike[str] | None =
             boundaries=_read("[boundaries]", top.get("boundaries", {})),
             moving=tuple(Moving(**given) for given in each("moving", "boundary", "velocity")),
             bodies=tuple(Body(**given) for given in each("bodies", "name")),
-            controls=tuple(Control(**{"name": f"u{k}", **given}) for k, given in controls),
+            controls=_controls(top.get("controls", []), "u"),
             sensors=tuple(Sensor(**{"name": f"y{k}", **given}) for k, given in sensors),
             **_read("[mesh]", top.get("mesh", {})),
             **flow,

@@ -162,7 +162,7 @@ class Force(Kind):
         body = mesh.body(sensor.body, what)
         if body is None:
             raise InputError(f"{what} needs a body, and there is none. Add [[bodies]].")
-        place = mesh.points[mesh.facets[mesh.region(body)]]
+        place = mesh.paths(mesh.region(body))
         return Reading(place, reaction=site.force_row(body, _unit_direction(sensor, site)))
 
 
@@ -189,7 +189,7 @@ class Shear(Kind):
             return inner(along - dot(along, t.normal) * t.normal, -2 * sym(grad(t.v)) * t.normal)
 
         row = site.nu * site.integral(rate_of_shear, facets) / site.size(facets)
-        return Reading(mesh.points[mesh.facets[facets]], row)
+        return Reading(mesh.paths(facets), row)
 
 
 KINDS: dict[str, Kind] = {

@@ -109,6 +109,9 @@ class Geometry(Protocol):
     def pieces(self, facets: np.ndarray) -> list[np.ndarray]:
         """Split facets into connected sets."""
 
+    def paths(self, facets: np.ndarray) -> np.ndarray:
+        """Return the points along or round each facet, in order: (facets, points, dim)."""
+
     def circle(self, facets: np.ndarray) -> Round | None:
         """Return the round shape that the facets lie on, if there is one."""
 

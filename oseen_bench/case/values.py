@@ -15,7 +15,7 @@ from reduction.errors import InputError, check_choice
 
 RESOLUTIONS = ("coarse", "paper", "fine")
 # Checkpoints hold a hash of the record, and those of 1.1.0 know none of these keys.
-_UNSTATED = {"exact_flux": True}
+_UNSTATED = {"exact_flux": True, "actuators": None, "weight": None}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +56,12 @@ class Case:
             if not items:
                 raise InputError(f"The case has no {what}. Add a [[{what}s]] table.")
             _check_distinct(f"{what}s", [item.name for item in items])
+        for control in self.controls:
+            if control.weight is not None:
+                raise InputError(
+                    f"'{control.name}' is no actuator of a group, and so has no 'weight'. Give an "
+                    "'amplitude'."
+                )
         taken = [name for name in self._unnamed() if name != "cylinder" or name in self.boundaries]
         _check_distinct("bodies or boundaries", [*taken, *(body.name for body in self.bodies)])
         if isinstance(self.geometry, Channel):
@@ -79,6 +85,11 @@ class Case:
     def conditions(self) -> dict[str, Condition]:
         """All boundary conditions, by name."""
         return self._unnamed() | {body.name: body for body in self.bodies}
+
+    @property
+    def actuators(self) -> list[Control]:
+        """The controls, with each group replaced by its actuators."""
+        return [each for control in self.controls for each in control.actuators or (control,)]
 
     @property
     def outputs(self) -> list[Sensor]:

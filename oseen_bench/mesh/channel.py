@@ -44,7 +44,7 @@ def _meshed_sensors(case: Case, channel: Channel) -> list[Rectangle]:
 def _arc_ends(case: Case) -> list[float]:
     """Return the angles, in degrees, at which the cylinder needs a vertex."""
     ends = {0.0, 90.0, 180.0, 270.0}
-    for slot in case.controls:
+    for slot in case.actuators:
         if slot.angle is not None and slot.width is not None:
             for part in (-0.5, 0, 0.5):
                 angle = (slot.angle + part * slot.width) % 360

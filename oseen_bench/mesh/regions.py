@@ -88,7 +88,7 @@ def _place_controls(mesh: Mesh, case: Case, owner: np.ndarray) -> None:
     """Make the facets of controls part of the body that they sit on, or else of the walls."""
     names, conditions = list(case.conditions), list(case.conditions.values())
     walls, driven = names.index("walls"), np.zeros(len(owner), bool)
-    for control in case.controls:
+    for control in case.actuators:
         parts = [p for p in listed(control.boundary) if p in mesh.tags or p not in names]
         driven[mesh.select(tuple(parts), f"the control '{control.name}'")] = True
     for piece in mesh.pieces(np.flatnonzero(driven & np.isin(owner, (_NONE, walls)))):

@@ -161,6 +161,11 @@ class Mesh:
         labels = components(self.facets[facets]) if len(facets) else facets
         return [facets[labels == label] for label in np.unique(labels)]
 
+    def paths(self, facets: np.ndarray) -> np.ndarray:
+        # A facet lists its middle nodes last.
+        order = [0, 2, 1] if self.dim == 2 else [0, 3, 1, 4, 2, 5, 0]
+        return self.points[self.facets[facets][:, order]]
+
     def circle(self, facets: np.ndarray) -> Round | None:
         return shapes.round_shape(self, facets)
 

@@ -88,6 +88,14 @@ ANYWHERE = [
     Control("belt", "velocity", boundary=2, direction=(1, 0)),
     Control("pump", "slot", "antisymmetric", angle=70, width=100, body="big"),
     Control("push", "force", centre=(1.7, 1.1), radius=0.25, direction=(0.3, -1)),
+    Control(
+        "pair",
+        "group",
+        actuators=(
+            Control("blow", "slot", angle=90, width=60, body="big", weight=2),
+            Control("suck", "slot", "sine", angle=270, width=90, body="small", weight=-2),
+        ),
+    ),
 ]
 WITH_NET_FLUX = [
     Control("inflow", "inflow"),

@@ -71,6 +71,15 @@ def test_each_key_becomes_its_value(tmp_path):
         ("point = [3, 0]", "point = [3, 0], size = 1", "either 'centre'"),
         ("point = [3, 0]", "point = [3, nan]", "finite"),
         (', boundary = ["floor", 4]', "", "shear sensor 'y1' needs 'boundary'"),
+        ("amplitude = 0.5", "weight = 0.5", "no actuator of a group"),
+        ('kind = "rotation", body = "front"', "actuators = []", "one or more controls"),
+        ('kind = "rotation", body = "front"', "actuators = [{}]", "'kind' is missing"),
+        ('body = "front"', 'actuators = [{kind = "inflow"}]', "takes no 'actuators'"),
+        (
+            'kind = "rotation", body = "front"',
+            'actuators = [{kind = "inflow", amplitude = 2}]',
+            "'u1.1' has the amplitude of its group",
+        ),
         ("size = 0.2", "size = [1, 1, 1]", "differ in dimension"),
         ('file = "domain.xml.gz"', "length = 4, height = 1", "Name that file"),
     ],
@@ -87,7 +96,7 @@ def test_the_template_shows_a_working_example_of_every_kind(tmp_path):
     assert {control.kind for control in case.controls} == set(controls.KINDS)
     assert {sensor.kind for sensor in case.sensors} == set(sensors.KINDS)
     bench = oseen_bench.generate(case)
-    assert bench.system("Cp,Cv,Cf").shape == (6, 5)
+    assert bench.system("Cp,Cv,Cf").shape == (6, 6)
     assert bench.steady.outputs["y5"] == pytest.approx(bench.steady.lift)
 
 

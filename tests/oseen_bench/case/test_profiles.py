@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import oseen_bench
+import reduction
 from flows import box, case, rectangle, rotation
 from oseen_bench import Channel, Control, Sensor
 from oseen_bench.case.profiles import PROFILES
@@ -81,3 +82,23 @@ def test_a_profile_that_no_node_shows_is_refused(tmp_path):
     jet = Control("jet", "slot", "antisymmetric", boundary=box(0, 0, 1 / 3, 0))
     with pytest.raises(InputError, match="too few nodes"):
         oseen_bench.generate(case(rectangle(tmp_path / "m.vtu"), [jet], boundaries=roles))
+
+
+def test_a_group_is_the_weighted_sum_of_its_actuators(tmp_path):
+    parts = [
+        'kind = "slot", angle = 80, width = 40',
+        'kind = "slot", angle = 280, width = 40',
+        'kind = "force", centre = [1.2, 0.4], radius = 0.2, direction = [0, 1]',
+    ]
+    (tmp_path / "case.toml").write_text(f"""
+    geometry = {{length = 2.0, height = 1.0, cylinder_centre = [0.6, 0.5], cylinder_diameter = 0.4}}
+    mesh = {{size = 0.25}}
+    flow = {{reynolds = 10.0, mean_inflow = 2.0}}
+    sensors = [{{kind = "force", direction = [0, 1]}}, {{kind = "pressure", point = [1, 0.3]}}]
+    controls = [{{{parts[0]}}}, {{{parts[1]}}}, {{{parts[2]}}}, {{amplitude = 1, actuators = [
+        {{{parts[0]}}}, {{{parts[1]}, weight = -1}}, {{{parts[2]}, weight = 3}}]}}]
+    """)
+    bench = oseen_bench.generate(tmp_path / "case.toml")
+    H = reduction.sample(bench.system("Cp,Cf"), [0, 2j]).H
+    assert H[..., 3] == pytest.approx(H[..., :3] @ [1, -1, 3] / 2, rel=1e-10)
+    assert (bench.blocks.J_gamma @ bench.blocks.b_gamma)[:, 3].sum() == pytest.approx(0, abs=1e-14)
