@@ -1,6 +1,6 @@
 """One factorisation a point, with each solve checked and refined."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,8 @@ from reduction.sampling.ledger import DIRECT, Ledger
 from reduction.system import DescriptorSystem
 
 _MAX_REFINEMENTS = 6
+# The work between two checkpoints, in the units of `Costs`.
+_BATCH = 2.0
 
 
 class Solution(NamedTuple):
@@ -112,9 +114,27 @@ def solve_at(
     tol: float,
 ) -> None:
     """Solve some points, dealt out to the groups, and enter them."""
+    deal_out(lambda s: solve(system, solver, s, tol)[:2], groups, ledger, positions)
+
+
+def deal_out(
+    evaluate: Callable[[complex], tuple[np.ndarray, np.ndarray]],
+    groups: Groups,
+    ledger: Ledger,
+    positions: np.ndarray,
+) -> None:
+    """Let each group `evaluate` its share of some points, and enter the values and their errors."""
 
     def work() -> list[tuple[int, np.ndarray, np.ndarray]]:
-        mine = positions[groups.index :: groups.count]
-        return [(k, *solve(system, solver, ledger.s[k], tol)[:2]) for k in mine]
+        return [(k, *evaluate(ledger.s[k])) for k in positions[groups.index :: groups.count]]
 
     enter_direct(ledger, [result for part in groups.each(work) for result in part])
+
+
+def batches(positions: np.ndarray, groups: Groups, cost: float) -> Iterator[np.ndarray]:
+    """Yield points of a `cost` each, in batches that grow to a few seconds for every group."""
+    batch = 1
+    while len(positions):
+        now, positions = np.split(positions, [batch * groups.count])
+        yield now
+        batch = int(np.clip(_BATCH / cost, 1, 8 * batch))

@@ -31,9 +31,8 @@ DIFFERENT_WORK = (
     "The ranks were given different systems or points. Give all the same, or pass "
     "comm=MPI.COMM_SELF to let each work alone."
 )
-# In the units of `Costs`: a direct sample that is as cheap as a projected one, and the work between
-# two checkpoints.
-_CHEAP, _BATCH = 4e-3, 2.0
+# In the units of `Costs`: a direct sample that is as cheap as a projected one.
+_CHEAP = 4e-3
 # Bases that cannot hold this many shifts serve too few points.
 _FEWEST_SHIFTS = 8
 # Scales that span more than this factor make the primal and the adjoint basis ill-matched.
@@ -125,13 +124,10 @@ class Sampler:
         return roomy and budget.sample > _CHEAP and points > budget.least * self.groups.count
 
     def _solve_rest(self, ledger: Ledger, count: int, budget: Budget, tol: float) -> None:
-        """Solve the pending ones of the first points, in batches that grow to a few seconds."""
-        todo, batch = ledger.pending(), 1
-        todo = todo[todo < count]
-        while len(todo):
-            now, todo = np.split(todo, [batch * self.groups.count])
-            self._solve_at(ledger, now, tol)
-            batch = int(np.clip(_BATCH / budget.sample, 1, 8 * batch))
+        """Solve the pending ones of the first points."""
+        todo = ledger.pending()
+        for batch in direct.batches(todo[todo < count], self.groups, budget.sample):
+            self._solve_at(ledger, batch, tol)
 
 
 @contextlib.contextmanager
