@@ -1,6 +1,8 @@
 """From a case to a benchmark: mesh, steady flow, linearisation."""
 
 import contextlib
+import hashlib
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -10,7 +12,9 @@ from typing import Any
 import numpy as np
 
 from oseen_bench import export, stack
+from oseen_bench.analysis.adjoint import adjoint_modes
 from oseen_bench.analysis.eigenvalues import Spectrum, find_spectrum, flow_scales
+from oseen_bench.analysis.gain import OptimalGain, optimal_gain
 from oseen_bench.case.files import load_case
 from oseen_bench.case.sensors import GROUPS, Sensor
 from oseen_bench.case.values import Case
@@ -29,6 +33,9 @@ from oseen_bench.mesh.build import build_mesh
 from oseen_bench.mesh.tagged import Mesh
 from reduction import parallel
 from reduction.errors import InputError, check_choice
+from reduction.io.writing import plain
+from reduction.sampling.checkpoint import Checkpoint
+from reduction.sampling.groups import Groups
 from reduction.system import DescriptorSystem
 
 
@@ -77,6 +84,11 @@ class Benchmark:
             "outputs": [sensor.name for sensor in self.outputs],
             "output_rows": self.blocks.rows,
         }
+
+    def digest(self, settings: Any) -> Any:
+        """Return a hash of the flow and of some settings, the same on any number of ranks."""
+        steady = f"{np.abs(self.steady.velocity).sum():.7e}"
+        return hashlib.sha256(json.dumps(plain([self.metadata, steady, settings])).encode())
 
     def system(self, *observe: str, form: str = "resolved") -> DescriptorSystem:
         """Return the system with any of the outputs ``"Cp"``, ``"Cv"`` and ``"Cf"``.
@@ -131,6 +143,7 @@ class Benchmark:
                 "eigenvalues": spectrum.values,
                 "searched": spectrum.searched,
                 "stable": spectrum.stable,
+                **self._couplings(spectrum),
             }
             notes.append(f"'stable' speaks of the frequencies up to {spectrum.searched:.3g} rad/s.")
         return {
@@ -142,6 +155,7 @@ class Benchmark:
             "n_velocity": n_velocity,
             "n_pressure": n_pressure,
             "n_control": len(self.blocks.b_gamma),
+            **{f"{side[:-1]}_names": self.metadata[side] for side in ("inputs", "outputs")},
             "newton_iterations": steady.iterations,
             "stream": steady.axes[0],
             "drag": steady.drag,
@@ -154,24 +168,92 @@ class Benchmark:
             "notes": notes,
         }
 
+    def _couplings(self, spectrum: Spectrum) -> dict[str, Any]:
+        """List each unstable mode's wavemaker, and its coupling with each control and sensor."""
+        if (adjoint := spectrum.adjoint) is None:
+            return {}
+        unstable = np.flatnonzero(spectrum.values.real >= 0)
+
+        def listed(kind: str, names: list[str], strengths: np.ndarray) -> list[dict[str, Any]]:
+            return [
+                {"mode": k + 1, kind: name, "strength": abs(strength)}
+                for k in unstable
+                for name, strength in zip(names, strengths[k], strict=True)
+            ]
+
+        places = self.mesh.points[adjoint.sensitivity.argmax(axis=1)]
+        return {
+            "unstable_modes": [
+                {"mode": k + 1, "eigenvalue": spectrum.values[k], "wavemaker": places[k]}
+                for k in unstable
+            ],
+            "controllability": listed("control", self.metadata["inputs"], adjoint.controllability),
+            "observability": listed("sensor", self.metadata["outputs"], adjoint.observability),
+        }
+
     def spectrum(
         self,
         count: int = 4,
         *,
+        adjoint: bool = True,
         comm: Any = None,
         report: Callable[[str], None] = lambda stage: None,
     ) -> Spectrum:
-        """Return all unstable modes and the rightmost stable ones, at least `count`; collective."""
+        """Return all unstable modes and the rightmost stable ones; collective.
+
+        Parameters
+        ----------
+        count
+            The least number of modes.
+        adjoint
+            False leaves out the adjoint modes.
+        report
+            Called with the name of each stage.
+        """
         if count < 1:
             raise InputError(f"Ask for at least one eigenvalue, not {count}.")
         scales = flow_scales(self.mesh, self.steady.velocity, self.nu)
         parallel.start_petsc(comm := parallel.world(comm))
         with parallel.one_thread():
-            return find_spectrum(self.blocks, self.mesh.dim, scales, count, comm, report)
+            found = find_spectrum(self.blocks, self.mesh.dim, scales, count, comm, report)
+            if not adjoint:
+                return found
+            report("Adjoint modes")
+            left = adjoint_modes(self.blocks, found.values, found.modes, scales.rate, comm)
+        return replace(found, adjoint=left)
 
     def eigenvalues(self, count: int = 4, *, comm: Any = None) -> np.ndarray:
         """Return the `count` rightmost eigenvalues, one of each conjugate pair; collective."""
-        return self.spectrum(count, comm=comm).values[:count]
+        return self.spectrum(count, adjoint=False, comm=comm).values[:count]
+
+    def gain(
+        self,
+        omega: Any,
+        count: int = 1,
+        *,
+        ranks_per_solve: int = 1,
+        checkpoint: str | PathLike[str] | None = None,
+        comm: Any = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> OptimalGain:
+        """Return the largest ratios of the response to a harmonic volume force; collective.
+
+        Parameters
+        ----------
+        omega : array_like, (N,)
+            Distinct frequencies, in rad/s.
+        count
+            The number of gains at each.
+        ranks_per_solve, checkpoint, comm, progress
+            As in `reduction.sample`.
+        """
+        if count < 1:
+            raise InputError(f"Ask for at least one gain, not {count}.")
+        groups = Groups(parallel.world(comm), ranks_per_solve)
+        identity = self.digest(["gain", count]).hexdigest()
+        log = None if checkpoint is None else Checkpoint(Path(checkpoint), identity, (count, 1))
+        blocks = self.blocks.gathered()
+        return optimal_gain(blocks, self.mesh.dim, omega, count, groups, log, progress)
 
     def quadratic(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the indices (i, j, k) and the values of N in E x' = A x + N(x, x) + B u.
@@ -187,19 +269,28 @@ class Benchmark:
         parts = self.case, self.mesh, self.blocks, self.polynomial, self.metadata
         export.save_matrices(Path(path), *parts, form, quadratic)
 
-    def save_fields(self, path: str | PathLike[str], spectrum: Spectrum | None = None) -> None:
-        """Write the steady flow, and any modes, as a ``.vtu`` or ``.vtk`` file for ParaView."""
+    def save_fields(
+        self, path: str | PathLike[str], spectrum: Spectrum | OptimalGain | None = None
+    ) -> None:
+        """Write the steady flow, with any modes or optimal gain, as ``.vtu`` or ``.vtk``."""
         pressure = self.mesh.prolongation @ self.steady.pressure
         fields = {"velocity": self.steady.velocity, "pressure": pressure}
-        for k, mode in enumerate(() if spectrum is None else spectrum.modes, 1):
-            fields[f"mode_{k}"] = mode
-        export.save_fields(path, self.mesh, fields)
+        export.save_fields(path, self.mesh, fields | ({} if spectrum is None else spectrum.fields))
 
-    def plot(self, spectrum: Spectrum | None = None) -> Any:
-        """Return a matplotlib figure of the flow, controls and sensors, and any leading mode."""
-        from oseen_bench.plots import flow_figure
+    def plot(self, spectrum: Spectrum | OptimalGain | None = None) -> Any:
+        """Return a matplotlib figure of the flow, controls and sensors, and any leading mode.
 
-        return flow_figure(self.case, self.mesh, self.steady, self.places, self.metadata, spectrum)
+        For an optimal gain, it shows the gains, and the forcing and the response at the peak.
+        """
+        from oseen_bench import plots
+
+        title = f"{self.case.name} at Re {self.case.reynolds:g}"
+        if isinstance(spectrum, OptimalGain):
+            return plots.gain_figure(title, self.mesh, self.steady.axes, spectrum)
+        marks = plots.marks(self.places, self.metadata)
+        return plots.flow_figure(
+            title, self.mesh, self.steady, self.reference_length, marks, spectrum
+        )
 
     def __repr__(self) -> str:
         n_p, n_v = self.blocks.J.shape

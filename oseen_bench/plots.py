@@ -1,21 +1,31 @@
-"""Pictures of a flow, with its controls and sensors."""
+"""Pictures of a flow: its controls and sensors, its modes and its optimal gain."""
 
-import textwrap
-from typing import Any
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Bbox
 from matplotlib.tri import Triangulation
 
 from oseen_bench.analysis.eigenvalues import Spectrum
-from oseen_bench.case.values import Case
+from oseen_bench.analysis.gain import OptimalGain
 from oseen_bench.flow.steady import SteadyState
-from oseen_bench.mesh.tagged import Mesh
+from oseen_bench.mesh.tagged import Mesh, components
+from reduction.plots.style import FREQUENCY_LABEL, finish, line_style
 
-_WIDTH = 7.0
-_ROUND_A_FACET: dict[int, list[int] | slice] = {3: [0, 2, 1], 6: [0, 3, 1, 4, 2, 5, 0]}
+# In inches: the figure's width; the room left of a panel, for its colour bar, and above and below
+# it; and the heights of panels. One that would be lower is stretched.
+_WIDTH, _LEFT, _BAR, _ABOVE, _BELOW = 8.0, 0.8, 1.05, 0.35, 0.5
+_LOWEST, _HIGHEST, _CURVES = 1.0, 3.3, 2.3
+# A control smaller than this part of the flow gets one of at most so many close views.
+_SMALL, _CLOSE_VIEWS = 0.1, 3
+# A mode is shown where it has at least this part of its largest size.
+_VISIBLE = 0.1
+_CONTROL_COLOURS = ("#e8431f", "#ff9ff3", "#ffa600", "#00e5ff", "#b388ff")
 _QUARTERS = [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]
 _EIGHTHS = [
     *([0, 4, 6, 7], [1, 4, 5, 8], [2, 5, 6, 9], [3, 7, 8, 9]),
@@ -27,7 +37,23 @@ _CUTS = {
     2: [[0, 2], [0, 3], [1, 3], [0, 2], [1, 3], [1, 2]],
     3: [[0, 3], [1, 3], [2, 3]],
 }
-_MARKS = {"inputs": ("controls", "#e8431f", "^"), "outputs": ("sensors", "white", "o")}
+
+
+class Mark(NamedTuple):
+    """A control or a sensor in a picture: paths (count, points, dim) with a label."""
+
+    label: str
+    paths: np.ndarray
+    is_control: bool
+    colour: str
+
+
+class _View(NamedTuple):
+    title: str
+    window: Bbox
+    field: np.ndarray
+    label: str = ""
+    """Of the colour bar, if there is one."""
 
 
 def shade(axes: Any, points: np.ndarray, cells: np.ndarray, field: np.ndarray, **style: Any) -> Any:
@@ -59,59 +85,223 @@ def _section(
     )
 
 
-def flow_figure(
-    case: Case, mesh: Mesh, steady: SteadyState, places: Any, names: Any, spectrum: Spectrum | None
-) -> Figure:
-    """Draw the steady speed with the controls and sensors and, with a spectrum, the first mode."""
-    count = 1 if spectrum is None else 2
-    width, height = np.ptp(mesh.points, axis=0)[:2]
-    beside = count == 2 and height > 0.8 * width
-    rows = 1 if beside else count
-    tall = min(0.8 * _WIDTH * height / width, 4.5) * (0.45 if beside else 1)
-    figure = Figure(figsize=(_WIDTH, rows * (tall + 0.8) + 0.7), layout="constrained")
-    panels = figure.subplots(rows, count // rows, squeeze=False).ravel()
+def marks(places: Mapping[str, list[np.ndarray]], names: Mapping[str, Any]) -> list[Mark]:
+    """Return the controls and sensors, each labelled with its column and its name."""
+    controls = zip(names["inputs"], places["inputs"], itertools.cycle(_CONTROL_COLOURS))
+    sensors = zip(names["outputs"], places["outputs"], itertools.repeat("white"))
+    return [
+        Mark(f"{letter}_{k}: {name}", paths, letter == "u", colour)
+        for letter, items in (("u", controls), ("y", sensors))
+        for k, (name, paths, colour) in enumerate(items, 1)
+    ]
 
-    speed = np.linalg.norm(steady.velocity, axis=1)
-    fields = [(speed, "$|v|$", {"cmap": "viridis", "vmin": 0})]
-    titles = [f"{case.name}: steady flow at Re {case.reynolds:g}"]
+
+class _Page:
+    """Rows of views of one mesh. In space they show the middle plane across the `side`."""
+
+    def __init__(self, mesh: Mesh, stream_axes: np.ndarray) -> None:
+        side = np.abs(stream_axes[2]).argmax() if mesh.dim == 3 else 2
+        self.plane = [k for k in range(3) if k != side]
+        self._points, self._cells = mesh.points[:, [*self.plane, side][: mesh.dim]], mesh.cells
+        self._lift = stream_axes[1]
+        self.whole = _bounds(self._points[:, :2])
+
+    def where_large(self, title: str, field: np.ndarray, label: str) -> _View:
+        """Return a view of a size, or of a complex velocity's part across the stream."""
+        sizes = np.linalg.norm(field.reshape(len(field), -1), axis=1)
+        large = _bounds(self._points[sizes >= _VISIBLE * sizes.max(), :2])
+        window = Bbox.intersection(large.padded(0.15 * max(large.size)), self.whole)
+        if field.ndim == 2:
+            across = field @ self._lift
+            field = (across * np.exp(-1j * np.angle(across[np.abs(across).argmax()]))).real
+        return _View(title, window if window and all(window.size) else self.whole, field, label)
+
+    def figure(self, rows: Sequence[Sequence[_View]], room: float = 0.0) -> Figure:
+        """Draw the views, with so many inches of `room` above them. Each gets the next axes."""
+        layouts = [_panel_sizes(row) for row in rows]
+        top = sum(_ABOVE + height + _BELOW for _, height in layouts)
+        figure = Figure(figsize=(_WIDTH, top + room))
+        for row, (widths, height) in zip(rows, layouts, strict=True):
+            used = widths.sum() + _LEFT * len(row) + _BAR * max(1, sum(bool(v.label) for v in row))
+            top, left = top - _ABOVE - height - _BELOW, max(0, _WIDTH - used) / 2
+            for view, width in zip(row, widths, strict=True):
+                inches = np.array([left + _LEFT, top + _BELOW, width, height])
+                self._draw(
+                    figure.add_axes(tuple(inches / np.tile(figure.get_size_inches(), 2))), view
+                )
+                left += _LEFT + width + _BAR * bool(view.label)
+        return figure
+
+    def _draw(self, axes: Any, view: _View) -> None:
+        limit = np.abs(view.field).max()
+        signed = view.field.min() < 0
+        style = {"cmap": "RdBu_r" if signed else "viridis", "vmin": -limit * signed, "vmax": limit}
+        image = shade(axes, self._points, self._cells, view.field, **style)
+        xlabel, ylabel = (f"${'xyz'[k]}$" for k in self.plane)
+        axes.set(aspect="auto", xlabel=xlabel, ylabel=ylabel, facecolor="0.85")
+        axes.set(xlim=view.window.intervalx, ylim=view.window.intervaly)
+        axes.set_title(view.title, fontsize=10, parse_math=False)
+        if view.label:
+            inch = axes.figure.dpi / axes.bbox.width
+            bar = axes.inset_axes((1 + 0.08 * inch, 0, 0.12 * inch, 1))
+            axes.figure.colorbar(image, cax=bar, label=view.label)
+
+
+def _bounds(points: np.ndarray) -> Bbox:
+    flat = points.reshape(-1, 2)
+    return Bbox([flat.min(axis=0), flat.max(axis=0)])
+
+
+def _panel_sizes(row: Sequence[_View]) -> tuple[np.ndarray, float]:
+    """Return the widths and the height of a row's panels, in inches."""
+    aspects = np.array([view.window.width / view.window.height for view in row])
+    room = (
+        _WIDTH - sum(_LEFT + _BAR * bool(view.label) for view in row) - 0.15 * (not row[-1].label)
+    )
+    height = float(np.clip(room / aspects.sum(), _LOWEST, _HIGHEST))
+    return np.maximum(aspects * min(height, room / aspects.sum()), _LOWEST / 2), height
+
+
+def _close_windows(page: _Page, mesh: Mesh, controls: Sequence[Mark], length: float) -> list[Bbox]:
+    """Return windows round the small actuators or, if there are none, round the small bodies."""
+
+    def small_parts(places: list[np.ndarray]) -> list[Bbox]:
+        parts = []
+        for paths in places:
+            nodes = np.unique(paths.reshape(-1, mesh.dim), axis=0, return_inverse=True)[1]
+            piece = components(nodes.reshape(paths.shape[:2]))
+            parts += [_bounds(paths[piece == k][..., page.plane]) for k in np.unique(piece)]
+        return [part for part in parts if max(part.size) < _SMALL * max(page.whole.size)]
+
+    bodies = [mesh.paths(mesh.regions[name]) for name in mesh.bodies]
+    windows: list[Bbox] = []
+    parts = small_parts([mark.paths for mark in controls]) or small_parts(bodies)
+    for part in sorted(parts, key=lambda part: max(part.size)):
+        # A slot is a sixteenth of its window, unless that would be far larger than the bodies.
+        size, middle = max(part.size), part.get_points().mean(axis=0)
+        half = max(size, min(8 * size or length / 2, length))
+        window = Bbox([middle - half, middle + half])
+        joined = [other for other in windows if other.overlaps(window)]
+        windows = [other for other in windows if other not in joined]
+        windows.append(Bbox.union([window, *joined]))
+    return windows[:_CLOSE_VIEWS]
+
+
+def _draw_marks(axes: Any, items: Sequence[Mark], plane: list[int], clip: bool) -> None:
+    # Of two controls on one wall the smaller lies on top, and sensors are thin lines above both.
+    for mark in sorted(items, key=lambda mark: (not mark.is_control, -len(mark.paths))):
+        width, paths = 5.0 if mark.is_control else 0.9, mark.paths[..., plane]
+        edge = [withStroke(linewidth=width + 1, foreground="black")]
+        style = {"color": mark.colour, "clip_on": clip, "path_effects": edge, "zorder": 3}
+        single = ~np.ptp(paths, axis=1).any(axis=1)
+        if single.any():
+            axes.plot(*paths[single, 0].T, "^" if mark.is_control else "o", ms=5, **style)
+        if not single.all():
+            joined = np.concatenate([paths, np.nan * paths[:, :1]], axis=1)[~single]
+            axes.plot(*joined.reshape(-1, 2).T, linewidth=width, **style)
+
+
+def _label(axes: Any, mark: Mark, points: np.ndarray, taken: list[Bbox]) -> None:
+    """Write a label at the nearest place round some points that hides least."""
+    pixels, em = axes.transData.transform(points), 8 * axes.figure.dpi / 72
+    half = em * np.array([0.31 * len(mark.label) + 0.3, 0.85])
+
+    def place(distance: float, angle: float) -> tuple[float, Bbox, int]:
+        way = np.array([np.cos(angle), np.sin(angle)])
+        start = int((pixels @ way).argmax())
+        middle = pixels[start] + way * (distance * em + half)
+        box = Bbox([middle - half, middle + half])
+        inside = Bbox.intersection(box, axes.bbox)
+        outside = np.prod(box.size) - (np.prod(inside.size) if inside else 0)
+        hidden = sum(np.prod(part.size) for b in taken if (part := Bbox.intersection(box, b)))
+        line = np.linspace(pixels[start], middle, 12)[2:]
+        crossed = sum(other.count_contains(line) for other in taken) * em**2
+        return float(hidden + crossed + outside / 2 + distance * em), box, start
+
+    places = itertools.product((1.5, 3, 5, 8), np.radians(np.arange(45, 405, 22.5)))
+    _, box, start = min(itertools.starmap(place, places), key=lambda each: each[0])
+    taken.append(box)
+    axes.annotate(
+        mark.label,
+        points[start],
+        axes.transAxes.inverted().transform(box.get_points().mean(axis=0)),
+        textcoords="axes fraction",
+        ha="center",
+        va="center",
+        fontsize=8,
+        parse_math=False,
+        annotation_clip=False,
+        zorder=5,
+        bbox={"boxstyle": "round,pad=0.2", "facecolor": mark.colour, "linewidth": 0.5},
+        arrowprops={"arrowstyle": "-", "linewidth": 0.7, "shrinkA": 0, "shrinkB": 1},
+    )
+
+
+def _annotate(
+    panels: list[Any], windows: list[Bbox], items: Sequence[Mark], plane: list[int]
+) -> None:
+    """Mark all on the whole flow and its close views. What a close view holds is labelled there."""
+    places = [mark.paths[..., plane].reshape(-1, 2) for mark in items]
+    inside = [[((w.min <= p) & (p <= w.max)).all(axis=1) for w in windows] for p in places]
+    for k, axes in enumerate(panels):
+        _draw_marks(axes, items, plane, clip=k > 0)
+        taken = [_bounds(axes.transData.transform(points)).padded(3) for points in places]
+        for mark, points, held in zip(items, places, inside, strict=True):
+            if k and held[k - 1].any():
+                _label(axes, mark, points[held[k - 1]], taken)
+            elif not k and not any(part.all() for part in held):
+                _label(axes, mark, points, taken)
+    for window in windows:
+        corner = window.x0, window.y0
+        panels[0].add_patch(Rectangle(corner, *window.size, fill=False, linewidth=0.7, zorder=4))
+
+
+def flow_figure(
+    title: str,
+    mesh: Mesh,
+    steady: SteadyState,
+    length: float,
+    items: Sequence[Mark],
+    spectrum: Spectrum | None,
+) -> Figure:
+    """Draw the steady speed with the controls and sensors, and any leading mode with its adjoint.
+
+    `length` is the flow's reference length, which sets the size of close views.
+    """
+    page, speed = _Page(mesh, steady.axes), np.linalg.norm(steady.velocity, axis=1)
+    windows = _close_windows(page, mesh, [mark for mark in items if mark.is_control], length)
+    rows = [
+        [_View(f"{title}: steady flow", page.whole, speed, "$|v|$")],
+        [_View("close view", window, speed) for window in windows],
+    ]
     if spectrum is not None:
-        value, mode = spectrum.values[0], spectrum.modes[0][:, 1].real
-        limit = np.abs(mode).max()
-        fields.append((mode, "Re $v_y$", {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}))
-        titles.append(f"leading mode: {value.real:.4g} + {value.imag:.4g}i")
-    for axes, title, (field, label, style) in zip(panels, titles, fields, strict=True):
-        image = shade(axes, mesh.points, mesh.cells, field, **style)
-        figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.025, 1)), label=label)
-        axes.set_facecolor("0.85")
-        axes.set_title(title, fontsize=10, parse_math=False)
-        axes.autoscale_view()
-        axes.autoscale(False)
-    _mark(figure, panels[0], places, names)
+        value = spectrum.values[0]
+        name = f"leading mode: {value.real:.4g} + {value.imag:.4g}i"
+        rows.append([page.where_large(name, spectrum.modes[0], "across the stream")])
+        if (adjoint := spectrum.adjoint) is not None:
+            pair = [
+                page.where_large("its adjoint", adjoint.modes[0], "across the stream"),
+                page.where_large("structural sensitivity", adjoint.sensitivity[0], "$|w| |v|$"),
+            ]
+            rows += [pair] if _panel_sizes(pair)[1] > _LOWEST else [pair[:1], pair[1:]]
+    figure = page.figure([row for row in rows if row])
+    _annotate(figure.axes[: 1 + len(windows)], windows, items, page.plane)
     return figure
 
 
-def _mark(figure: Figure, axes: Any, places: Any, names: Any) -> None:
-    handles, labels = [], []
-    for layer, (side, (title, colour, marker)) in enumerate(_MARKS.items()):
-        # Controls are drawn wider and below, so that a sensor on the same wall hides none.
-        width = 3.2 - 2.2 * layer
-        edge = [withStroke(linewidth=width + 1, foreground="black")]
-        style: dict[str, Any] = {
-            "color": colour,
-            "clip_on": False,
-            "zorder": 3 + layer,
-            "path_effects": edge,
-        }
-        for paths in (place[..., :2] for place in places[side]):
-            if paths.shape[1] == 1:
-                axes.plot(*paths[:, 0].T, marker, markersize=5, **style)
-            else:
-                # A facet lists its middle nodes last.
-                lines = paths[:, _ROUND_A_FACET.get(paths.shape[1], slice(None))]
-                joined = np.concatenate([lines, np.nan * lines[:, :1]], axis=1).reshape(-1, 2)
-                axes.plot(*joined.T, linewidth=width, **style)
-        handles.append(Line2D([], [], linewidth=width, marker=marker, **style))
-        labels.append(textwrap.fill(f"{title}: {', '.join(names[side])}", 90))
-    legend = figure.legend(handles, labels, loc="outside lower center", frameon=False, fontsize=9)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+def gain_figure(title: str, mesh: Mesh, stream_axes: np.ndarray, gain: OptimalGain) -> Figure:
+    """Draw the gains over the frequency, and the optimal forcing and response at their peak."""
+    page, peak = _Page(mesh, stream_axes), f"at the peak, {gain.peak_omega:.4g} rad/s"
+    fields = {f"optimal forcing {peak}": gain.forcing, "its response": gain.response}
+    rows = [[page.where_large(name, field, "across the stream")] for name, field in fields.items()]
+    figure = page.figure(rows, _ABOVE + _CURVES + _BELOW)
+    inches = [_LEFT, figure.get_figheight() - _ABOVE - _CURVES, _WIDTH - _LEFT - _BAR, _CURVES]
+    axes = figure.add_axes(tuple(inches / np.tile(figure.get_size_inches(), 2)))
+    for k, values in enumerate(gain.gains.T):
+        axes.semilogy(gain.omega, values, marker=".", **line_style(k))
+    axes.plot(gain.peak_omega, gain.peak_gain, "ko", fillstyle="none")
+    axes.set_xscale("log" if 0 < 30 * gain.omega[0] < gain.omega[-1] else "linear")
+    names = [f"gain {k + 1}" for k in range(gain.gains.shape[1])]
+    finish(axes, FREQUENCY_LABEL, "$|v| / |f|$", [*names, f"peak: {gain.peak_gain:.5g}"])
+    axes.set_title(f"{title}: optimal gain", fontsize=10, parse_math=False)
+    return figure

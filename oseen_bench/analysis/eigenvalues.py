@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from oseen_bench.analysis.adjoint import AdjointModes
 from oseen_bench.analysis.eigensolver import dominant_pairs, usable_slepc
 from oseen_bench.flow.blocks import OseenBlocks
 from oseen_bench.mesh import simplex
@@ -40,12 +41,23 @@ class Spectrum:
         The frequency up to which no unstable eigenvalue can have been missed.
     stable : bool
         Whether all eigenvalues up to that frequency decay.
+    adjoint : AdjointModes or None
+        The adjoint modes, and how the controls and sensors couple with each mode.
     """
 
     values: np.ndarray
     modes: np.ndarray
     searched: float
     stable: bool
+    adjoint: AdjointModes | None = None
+
+    @property
+    def fields(self) -> dict[str, np.ndarray]:
+        """The fields at the nodes, by their names in files."""
+        kinds = {"mode": self.modes}
+        if self.adjoint is not None:
+            kinds |= {"adjoint": self.adjoint.modes, "sensitivity": self.adjoint.sensitivity}
+        return {f"{name}_{k}": f for name, all_ in kinds.items() for k, f in enumerate(all_, 1)}
 
 
 class Scales(NamedTuple):

@@ -20,7 +20,7 @@ def generate(
         str,
         Argument(
             help="paper, paper-figure, dfg, cylinder, open-cavity, lid-cavity, pinball, dfg-3d, "
-            "a case file, or msd."
+            "backward-step, a case file, or msd."
         ),
     ] = "paper",
     resolution: Resolution = None,
@@ -38,7 +38,7 @@ def generate(
         Path | None, Option(help="The steady flow for ParaView. Default: OUT_steady.vtu.")
     ] = None,
     eigenvalues: Annotated[
-        bool, Option("--eigenvalues", help="Find the unstable and the rightmost modes.")
+        bool, Option("--eigenvalues", help="Find the leading modes, their adjoints and wavemakers.")
     ] = False,
     plot: Annotated[
         Path | None, Option(help="Draw the flow, controls and sensors: .png, .pdf or .svg.")

@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from reduction.errors import InputError
 
+CaseName = Annotated[str, Argument(help="A preset or a case file, as for generate.")]
 Resolution = Annotated[str | None, Option(help="coarse, paper or fine.")]
 Reynolds = Annotated[float | None, Option("--re", help="The Reynolds number; it changes nu.")]
 MeshFile = Annotated[Path | None, Option(help="Your own .geo, .msh or other 2D or 3D mesh.")]

@@ -4,10 +4,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 import oseen_bench
-from oseen_bench.cli.options import FacetFile, MaxIterations, MeshFile, Resolution, Reynolds, refuse
+from oseen_bench.cli.options import (
+    CaseName,
+    FacetFile,
+    MaxIterations,
+    MeshFile,
+    Resolution,
+    Reynolds,
+    refuse,
+)
 from reduction import parallel
 from reduction.cli import terminal
 from reduction.cli.options import Interpolation, Variables, check_distinct, chosen
@@ -16,7 +24,7 @@ from reduction.cli.terminal import AsJson
 
 def simulate(
     out: Annotated[Path, Option(help="The response: .csv.")],
-    case: Annotated[str, Argument(help="A preset or a case file, as for generate.")] = "paper",
+    case: CaseName = "paper",
     end: Annotated[float | None, Option(help="The last time. Default: that of --input.")] = None,
     step: Annotated[
         float | None, Option(help="The length of all steps. Default: they follow the flow.")

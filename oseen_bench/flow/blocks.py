@@ -136,18 +136,23 @@ class OseenBlocks:
     def _on_z(self, outputs: np.ndarray) -> np.ndarray:
         return np.eye(len(self.on_u))[:, outputs]
 
+    def inputs(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return B1 and B2 for the state (v, p)."""
+        b = self.b_gamma
+        continuity = self.times(self.J_gamma, b)
+        B1 = np.vstack([self.times(self.A_gamma, b) + self.F, continuity])
+        return B1, np.vstack([-self.times(self.M_gamma, b), np.zeros(continuity.shape)])
+
     def resolved(self) -> dict[str, Any]:
         """Return E, A, B1, B2, Cp, Cv, Dv, Cf and Df for the state (v, p, z)."""
-        (E, A), b = self.pencil(len(self.accelerated)), self.b_gamma
-        rates, continuity = self.on_rate[self.accelerated] @ b, self.times(self.J_gamma, b)
+        (E, A), (B1, B2) = self.pencil(len(self.accelerated)), self.inputs()
+        rates = self.on_rate[self.accelerated] @ self.b_gamma
         C, D = np.hstack([self.on_v, self.on_p, self._on_z(self.accelerated)]), self.feedthrough
         return {
             "E": E,
             "A": A,
-            "B1": np.vstack(
-                [self.times(self.A_gamma, b) + self.F, continuity, np.zeros(rates.shape)]
-            ),
-            "B2": np.vstack([-self.times(self.M_gamma, b), np.zeros(continuity.shape), rates]),
+            "B1": np.vstack([B1, np.zeros(rates.shape)]),
+            "B2": np.vstack([B2, rates]),
             **{name: C[rows] for name, rows in self.rows.items()},
             **{f"D{name[1:]}": D[rows] for name, rows in self.rows.items() if name != "Cp"},
         }

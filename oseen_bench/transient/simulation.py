@@ -1,8 +1,6 @@
 """From a case to its nonlinear flow in time."""
 
 import contextlib
-import hashlib
-import json
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -27,7 +25,7 @@ from reduction import parallel
 from reduction.errors import InputError, SolverError, check_choice, suggestion
 from reduction.io.files import check_room, checkpoint_of, naming
 from reduction.io.loading import load_system_or_model
-from reduction.io.writing import check_output, plain
+from reduction.io.writing import check_output
 from reduction.response import TimeResponse
 
 FilePath = str | PathLike[str]
@@ -191,8 +189,7 @@ def _check_outputs(table: Path | None, states: Path | None, inputs: list[Any]) -
 
 def _identity(bench: Benchmark, start: Any, settings: list[Any]) -> str:
     """Return a hash of all that decides a run, and that is the same on any number of ranks."""
-    steady = f"{np.abs(bench.steady.velocity).sum():.7e}"
-    digest = hashlib.sha256(json.dumps(plain([bench.metadata, steady, settings])).encode())
+    digest = bench.digest(settings)
     digest.update(np.ascontiguousarray(start).tobytes())
     return digest.hexdigest()
 

@@ -152,14 +152,19 @@ def save_response(response: TimeResponse, path: str | PathLike[str]) -> None:
 
 def save_modes(modes: Iterable[Mapping[str, Any]], path: Path) -> None:
     """Write a list of modes as a plain table, with a column for each part of the pole."""
-    check_target(path, (".csv",))
     keys = ("frequency_hz", "damping_ratio", "time_constant", "peak")
+    rows = (
+        [mode["pole"].real, mode["pole"].imag, *(mode[key] for key in keys), int(mode["in_band"])]
+        for mode in modes
+    )
+    save_plain_table(path, ["pole_re", "pole_im", *keys, "in_band"], rows)
+
+
+def save_plain_table(path: Path, names: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Write a ``.csv`` file with one line of names, and no comments."""
+    check_target(path, (".csv",))
     with replacing(path) as temporary, temporary.open("w", newline="") as file:
-        table = csv.writer(file, lineterminator="\n")
-        table.writerow(["pole_re", "pole_im", *keys, "in_band"])
-        for mode in modes:
-            pole, inside = mode["pole"], int(mode["in_band"])
-            table.writerow([pole.real, pole.imag, *(mode[key] for key in keys), inside])
+        csv.writer(file, lineterminator="\n").writerows([names, *rows])
 
 
 def _write_table(path: Path, columns: dict[str, np.ndarray], record: Mapping[str, Any]) -> None:

@@ -59,6 +59,9 @@ def test_the_cylinder_sheds():
     )
     quotient = (mode.conj() @ bench.blocks.A @ mode) / (mode.conj() @ bench.blocks.M @ mode)
     assert quotient == pytest.approx(unstable(result)[0])
+    adjoint = (fields["adjoint_1_real"] + 1j * fields["adjoint_1_imag"])[:, :2].ravel()
+    assert adjoint.conj() @ bench.blocks.basis @ (bench.blocks.M @ mode) == pytest.approx(1)
+    assert fields["sensitivity_1"].max() == pytest.approx(0.2, rel=0.2)
     assert Path("flow.png").read_bytes().startswith(b"\x89PNG")
 
 

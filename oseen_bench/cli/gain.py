@@ -1,0 +1,111 @@
+"""`oseen-bench gain`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import oseen_bench
+from oseen_bench.cli.options import (
+    CaseName,
+    FacetFile,
+    MaxIterations,
+    MeshFile,
+    Resolution,
+    Reynolds,
+)
+from reduction import parallel
+from reduction.cli import terminal
+from reduction.cli.options import RanksPerSolve, in_radians
+from reduction.cli.terminal import AsJson
+from reduction.errors import InputError
+
+
+def gain(
+    out: Annotated[Path, Option(help="The gains: .csv.")],
+    band: Annotated[
+        tuple[float, float], Option(metavar="LO HI", help="The lowest and highest omega, in rad/s.")
+    ],
+    case: CaseName = "backward-step",
+    points: Annotated[
+        int, Option(min=1, help="Frequencies: log-spaced, or evenly spaced if LO is 0.")
+    ] = 40,
+    gains: Annotated[int, Option(min=1, help="How many gains at each frequency.")] = 1,
+    fields: Annotated[
+        Path | None, Option(help="The peak's fields for ParaView. Default: OUT_peak.vtu.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw the gains and the peak's fields: .png, .pdf or .svg.")
+    ] = None,
+    resolution: Resolution = None,
+    reynolds: Reynolds = None,
+    mesh: MeshFile = None,
+    facets: FacetFile = None,
+    max_iterations: MaxIterations = 200,
+    ranks_per_solve: RanksPerSolve = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Find how much a flow amplifies harmonic forces. Runs under mpirun, and resumes."""
+    import numpy as np
+
+    from oseen_bench.export import FIELD_SUFFIXES
+    from reduction.io.files import check_target, checkpoint_of
+    from reduction.parallel import limits
+    from reduction.plots.style import SUFFIXES, save_figure
+
+    terminal.keep_freed_memory()
+    comm = terminal.all_ranks()
+    with parallel.together(comm):
+        if case == "msd":
+            raise InputError("The chain is no flow. Generate it, and use 'reduction sample'.")
+        check_target(out, (".csv",))
+        check_target(vtk := fields or out.with_name(f"{out.stem}_peak.vtu"), FIELD_SUFFIXES)
+        if plot is not None:
+            check_target(plot, SUFFIXES)
+        low, high = in_radians(band, None, from_zero=True) or band
+        limits.check_samples(points)
+        omega = np.unique(
+            (np.geomspace if low else np.linspace)(low, high, points * (low < high) or 1)
+        )
+    parallel.group_of(comm, ranks_per_solve)
+    bench = oseen_bench.generate(
+        case,
+        resolution=resolution,
+        reynolds=reynolds,
+        mesh=mesh,
+        facets=facets,
+        max_iterations=max_iterations,
+        report=terminal.say,
+    )
+    checkpoint = checkpoint_of(out)
+    with terminal.progress_bar("Gains") as progress:
+        found = bench.gain(
+            omega, gains, ranks_per_solve=ranks_per_solve, checkpoint=checkpoint, progress=progress
+        )
+
+    def save() -> None:
+        found.save(out)
+        bench.save_fields(vtk, found)
+        if plot is not None:
+            save_figure(bench.plot(found), plot)
+        checkpoint.unlink(missing_ok=True)
+
+    parallel.on_root(comm, save)
+    notes = [
+        "A flow settles on this response only if it is stable. 'generate --eigenvalues' tells."
+    ]
+    if len(omega) > 1 and found.peak_omega and found.peak_omega in omega[[0, -1]]:
+        notes.append("The gain is largest at an end of the band, and may peak beyond it.")
+    facts = bench.summary()
+    result = {
+        **{key: facts[key] for key in ("case", "reynolds", "n_velocity", "n_pressure")},
+        "points": len(omega),
+        "band": omega[[0, -1]],
+        "peak_gain": found.peak_gain,
+        "peak_omega": found.peak_omega,
+        "error": found.error.max(),
+        "notes": notes,
+        "out": out,
+        "fields": vtk,
+    }
+    terminal.show(result | ({} if plot is None else {"plot": plot}), as_json)
