@@ -1,7 +1,9 @@
 """HDF5 files with the variables of a NumPy archive as datasets, of which a rank can read a part."""
 
 import contextlib
+import io
 import struct
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,8 @@ from reduction.io.formats.matlab_hdf5 import own_member, read_array
 from reduction.io.formats.npz import PARTS, join_sparse
 from reduction.linalg import arrays
 from reduction.parallel import limits, spread
+
+_RECORD_BYTES = 2**20
 
 
 def read(path: Path, comm: Any) -> dict[str, Any]:
@@ -44,14 +48,19 @@ def read(path: Path, comm: Any) -> dict[str, Any]:
             if dataset.shape is None:
                 variables[name] = np.zeros((0, 0))
             elif h5py.check_string_dtype(dataset.dtype) and dataset.shape == ():
-                _check_heap(path, dataset)
-                variables[name] = dataset.asstr("utf-8", "replace")[()]
+                variables[name] = read_text(path, dataset)
             elif dataset.dtype.kind in "biufc" or dataset.dtype.names == ("real", "imag"):
                 variables[name] = read_array(dataset, name)
             else:
                 variables[name] = Unread("no array of numbers")
         join_sparse(variables)
     return variables | {name: spread.from_rows(comm, local) for name, local in rows.items()}
+
+
+def read_text(path: Path, dataset: Any) -> str:
+    """Return a dataset of the file at `path` that holds one text."""
+    _check_heap(path, dataset)
+    return str(dataset.asstr("utf-8", "replace")[()])
 
 
 def _check_heap(path: Path, dataset: Any) -> None:
@@ -107,11 +116,67 @@ def _read_rows(name: str, datasets: dict[str, Any], n: int, pointers: np.ndarray
     return arrays.sparse(name, rows)
 
 
+class _FailingLate(io.FileIO):
+    """A file that keeps the failure of a write for later. HDF5 crashes in closing after one.
+
+    What HDF5 may read back of the lost writes, its own small records, stays in memory.
+    """
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, "w+")
+        self.failure: OSError | None = None
+        self._lost: list[tuple[int, bytes]] = []
+
+    def write(self, data: Any) -> int:
+        start, view = self.tell(), memoryview(data).cast("B")
+        try:
+            while self.failure is None and (done := self.tell() - start) < len(view):
+                super().write(view[done:])
+        except OSError as error:
+            self.failure = OSError(error.errno, error.strerror)
+        if self.failure is not None:
+            self._lost.append((start, bytes(view[:_RECORD_BYTES])))
+            self.seek(start + len(view))
+        return len(view)
+
+    def readinto(self, buffer: Any) -> int:
+        start, view = self.tell(), memoryview(buffer).cast("B")
+        count = super().readinto(view) or 0
+        view[count:] = bytes(len(view) - count)
+        for at, data in self._lost:
+            if (low := max(at, start)) < (high := min(at + len(data), start + len(view))):
+                view[low - start : high - start] = data[low - at : high - at]
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+    def check(self) -> None:
+        if self.failure is not None:
+            raise self.failure
+
+
+@contextlib.contextmanager
+def creating(path: Path) -> Iterator[tuple[Any, Callable[[], None]]]:
+    """Yield a new HDF5 file, and a function that raises an `OSError` if a write has failed.
+
+    Leaving the block raises it too, once the file is closed.
+    """
+    with _FailingLate(path) as raw:
+        with h5py.File(raw, "w") as file:
+            yield file, raw.check
+        raw.check()
+
+
 def write(path: Path | None, variables: dict[str, Any], comm: Any) -> None:
     """Write uncompressed datasets. Only rank 0 has a path; the others send it their rows."""
     with contextlib.ExitStack() as stack:
         with parallel.together(comm):
-            file = None if path is None else stack.enter_context(h5py.File(path, "w"))
+            file = None if path is None else stack.enter_context(creating(path))[0]
         for name, value in variables.items():
             if isinstance(value, spread.SpreadMatrix):
                 _write_sparse(file, name, value)
