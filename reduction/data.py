@@ -27,10 +27,31 @@ def with_notes(metadata: Mapping[str, Any], notes: Iterable[str]) -> dict[str, A
     return {**metadata, "reading": reading, "notes": reading + others} if reading else {**metadata}
 
 
+def port_names(metadata: Mapping[str, Any]) -> dict[str, list[str]]:
+    """Return the names under ``"inputs"`` and ``"outputs"``, where they are known."""
+    # Files of 1.1.0 have them only in the record of the system.
+    records = [
+        record for record in (metadata.get("system"), metadata) if isinstance(record, Mapping)
+    ]
+    return {
+        side: list(names)
+        for record in records
+        for side in ("inputs", "outputs")
+        if isinstance(names := record.get(side), list | tuple)
+        and all(isinstance(name, str) for name in names)
+    }
+
+
+def names_of(item: Any, side: str) -> list[str]:
+    """Return the names of a value's ``"inputs"`` or ``"outputs"``; none unless each has one."""
+    names = port_names(item.metadata).get(side, [])
+    return names if len(names) == item.shape[side == "inputs"] else []
+
+
 def inherited(source: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
     """Return a result's `own` metadata, with what H is and how its `source` was read."""
     passed = {key: source[key] for key in (*NETWORK_KEYS, "frequency_unit") if key in source}
-    return with_notes({**own, **passed}, source.get("reading", []))
+    return with_notes({**own, **passed, **port_names(source)}, source.get("reading", []))
 
 
 def point_text(s: complex) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from reduction.data import point_text
+from reduction.data import point_text, port_names
 from reduction.errors import InputError
 from reduction.linalg import arrays, modal, realization, stability
 from reduction.linalg.realization import Realization
@@ -201,7 +201,8 @@ class ReducedModel:
     def proper_part(self) -> tuple["ReducedModel", np.ndarray]:
         """Return the model without s P[1] + s^2 P[2] + ..., and that part as (k, p, m)."""
         rest = np.concatenate([0 * self.polynomial[:1], self.polynomial[1:]])
-        return ReducedModel(self.strictly_proper, self.polynomial[:1], method=self.method), rest
+        parts, names = (self.strictly_proper, self.polynomial[:1]), port_names(self.metadata)
+        return ReducedModel(*parts, method=self.method, metadata=names), rest
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a ``.mat`` or ``.npz`` file."""

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from reduction.data import names_of
+
 
 @dataclass(frozen=True, eq=False)
 class TimeResponse:
@@ -32,6 +34,15 @@ class TimeResponse:
         """All but the times, by the names of the table: u_1, ..., y_1, ..., and the extras."""
         ports = {f"{x}_{k}": v for x in "uy" for k, v in enumerate(getattr(self, x).T, 1)}
         return ports | dict(self.extras)
+
+    @property
+    def names(self) -> dict[str, str]:
+        """The names of the inputs and outputs, by their columns, where they are known."""
+        return {
+            f"{letter}_{k}": name
+            for letter, side in (("u", "inputs"), ("y", "outputs"))
+            for k, name in enumerate(names_of(self, side), 1)
+        }
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a CSV file with t and the `columns`."""

@@ -22,14 +22,6 @@ from reduction.cli.terminal import AsJson
 from reduction.errors import InputError
 
 
-def _input_names(metadata: Any) -> list[str]:
-    """Return the names of a flow's controls, from its system or from a model of that."""
-    for record in (metadata, metadata.get("system")):
-        if isinstance(record, dict) and isinstance(record.get("inputs"), list):
-            return list(map(str, record["inputs"]))
-    return []
-
-
 def simulate(
     system: SystemFile,
     out: Annotated[Path, Option(help="The response: .csv.")],
@@ -60,7 +52,8 @@ def simulate(
     """Compute the time response of a system or a model."""
     import numpy as np
 
-    from reduction.data import with_notes
+    from reduction.cli.summaries import named_ports, peaks_by_name
+    from reduction.data import names_of, with_notes
     from reduction.io.formats.others import reading
     from reduction.io.loading import load_system_or_model
     from reduction.io.notes import Notes
@@ -88,7 +81,7 @@ def simulate(
             u = u if state is None else 0 * u
         else:
             with reading(signal):
-                t, u = read_signal(signal, notes, _input_names(loaded.metadata))
+                t, u = read_signal(signal, notes, names_of(loaded, "inputs"))
         with terminal.progress_bar("Stepping") as progress:
             response = reduction.simulate(
                 loaded, t, u, x0=state, tol=tol, interpolation=interpolation, progress=progress
@@ -99,7 +92,9 @@ def simulate(
             "steps": len(t) - 1,
             "end": t[-1],
             "peak": np.abs(response.y).max(axis=0),
-            **{key: value for key, value in response.metadata.items() if key != "reading"},
+            **{key: response.metadata[key] for key in ("method", "tol", "error", "tolerance_met")},
+            **named_ports(response),
+            "columns": peaks_by_name(response),
             "notes": response.metadata.get("notes", []),
             "out": out,
         }

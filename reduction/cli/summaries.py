@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from reduction.data import NETWORK_KEYS, FrequencyData
+from reduction.data import NETWORK_KEYS, FrequencyData, names_of
 from reduction.model import ReducedModel
 from reduction.response import TimeResponse
 from reduction.system import DescriptorSystem
@@ -14,9 +14,23 @@ def _picked(item: Any, *keys: str) -> dict[str, Any]:
     return {key: item.metadata[key] for key in (*keys, "notes") if key in item.metadata}
 
 
+def named_ports(item: Any) -> dict[str, Any]:
+    """Return the names of the outputs and the inputs, where they are known."""
+    known = {f"{side[:-1]}_names": names_of(item, side) for side in ("outputs", "inputs")}
+    return {key: names for key, names in known.items() if names}
+
+
+def peaks_by_name(response: TimeResponse) -> list[dict[str, Any]]:
+    """List the inputs and outputs that have names, each with its column and its largest size."""
+    return [
+        {"column": column, "name": name, "peak": np.abs(response.columns[column]).max()}
+        for column, name in response.names.items()
+    ]
+
+
 def summary(item: DescriptorSystem | FrequencyData | ReducedModel | TimeResponse) -> dict[str, Any]:
     """Return the facts about a value, with every assumption under ``notes``."""
-    ports = {"outputs": item.shape[0], "inputs": item.shape[1]}
+    ports = {"outputs": item.shape[0], "inputs": item.shape[1], **named_ports(item)}
     if isinstance(item, DescriptorSystem):
         return {
             "kind": "system",

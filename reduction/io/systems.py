@@ -267,7 +267,7 @@ def system_from(
     metadata = {**container.metadata, "read_from": roles.used}
     metadata.pop("output_rows", None)
     if container.kind and "outputs" in metadata and (rows := container.metadata.get("output_rows")):
-        groups = observe or [role for role in rows if role in roles.used] or list(rows)
+        groups = observe or [name for name in roles.used.values() if name in rows] or list(rows)
         metadata["outputs"] = [
             metadata["outputs"][k] for role in groups for k in rows.get(role, [])
         ]

@@ -20,6 +20,7 @@ from reduction.response import TimeResponse
 # Two columns of times are the same if they differ by this little of the largest.
 _SAME_TIME = 1e-3
 _PREFIXED = re.compile(r"(?i)(?<![a-z])([mun\xb5\u03bc]s(ec)?|min|m[va])\b")
+_BRACKETS = re.compile(r"\s*[(\[].*")
 _NO_UNIT = (None, "-", "1", "a.u.")
 
 
@@ -119,15 +120,54 @@ def _is_index(sheet: Sheet, k: int) -> bool:
     return bool(counts) and bool((np.diff(sheet.table.column(k)) == 1).all())
 
 
-def _inputs(sheet: Sheet, found: list[int], names: Sequence[str]) -> list[int]:
-    """Return the columns of the inputs: by the inputs' `names`, by their numbers, or in order."""
+def _by_name(sheet: Sheet, found: list[int], names: Sequence[str]) -> dict[int, int]:
+    """Return the column of each input that has one by its name, or else as u_1, u_2, ..."""
+    wanted, places = [name.lower() for name in names], dict[int, int]()
+    for k in found:
+        column = sheet.columns[k]
+        labels = column.name.strip().lower(), column.label, _BRACKETS.sub("", column.label)
+        if matches := [label for label in labels if wanted.count(label) == 1]:
+            places[k] = wanted.index(matches[0])
+        elif column.port and column.port[0] == "u" and column.label[-1].isdigit():
+            places[k] = column.port[1] - 1
+    once = [k for k in places if [*places.values()].count(places[k]) == 1]
+    return {places[k]: k for k in once if 0 <= places[k] < len(names)}
+
+
+def _inputs(sheet: Sheet, found: list[int], names: Sequence[str], notes: Notes) -> dict[int, int]:
+    """Return the column of each input that is given: by its name, by its number, or in order."""
     found = [k for k in found if not _is_index(sheet, k)] or found
     ports = {k: port for k in found if (port := sheet.columns[k].port)}
     if {letter for letter, _ in ports.values()} == {"u", "y"}:
         found = [k for k in ports if ports[k][0] == "u"]
+    places = _by_name(sheet, found, names)
+    # Beside columns that go by their numbers, another such is not to be left out.
+    numbered = [
+        k for k in found if k in ports and sheet.columns[k].label not in map(str.lower, names)
+    ]
+    stray = 0 < len({*numbered} & {*places.values()}) < len(numbered)
+    if guessed := stray or not places or len(places) not in (len(found), len(names)):
+        places = dict(enumerate(_in_order(sheet, found, names)))
+    if not names or not places:
+        return places
+    if guessed and len(places) != len(names):
+        raise InputError(
+            f"Shapes disagree: the table has {len(places)} input(s), and there are {len(names)}. "
+            f"To give only some, call their columns by these names: {', '.join(names)}."
+        )
+    pairs = "; ".join(f"'{sheet.names[k]}' drives {names[j]}" for j, k in places.items())
+    if guessed and len(names) > 1 and not all(k in ports for k in places.values()):
+        notes.assume(f"Took the columns in order: {pairs}. Name them after the inputs to be sure.")
+    elif guessed or len(places) < len(names):
+        missing = ", ".join(name for j, name in enumerate(names) if j not in places)
+        notes.append(f"{pairs}." + f" Not given: {missing}." * bool(missing))
+    return places
+
+
+def _in_order(sheet: Sheet, found: list[int], names: Sequence[str]) -> list[int]:
+    """Return columns in the order of the numbers in their names, or else as they stand."""
+    ports = {k: port for k in found if (port := sheet.columns[k].port)}
     labels, wanted = [sheet.columns[k].label for k in found], [name.lower() for name in names]
-    if wanted and all(labels.count(name) == 1 for name in wanted):
-        return [found[labels.index(name)] for name in wanted]
     numbers = [re.search(r"(\d{1,9})\W*$", label) for label in labels]
     stems = {re.sub(r"[\W\d_]", "", label) for label in labels}
     if len(stems) == 1 and all(numbers):
@@ -146,9 +186,17 @@ def _inputs(sheet: Sheet, found: list[int], names: Sequence[str]) -> list[int]:
 def read_signal(
     path: Path, notes: Notes | None = None, names: Sequence[str] = ()
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the times and the inputs: the columns t, u_1, ..., or as a header says.
+    """Return the times and all inputs (N, m), as `read_inputs` finds them. The others are zero."""
+    t, given = read_inputs(path, notes, names)
+    return t, np.column_stack([given.get(j, 0 * t) for j in range(len(names) or len(given))])
 
-    A header may also call the inputs by their `names`.
+
+def read_inputs(
+    path: Path, notes: Notes | None = None, names: Sequence[str] = ()
+) -> tuple[np.ndarray, dict[int, np.ndarray]]:
+    """Return the times, and the inputs by their positions: t, u_1, ..., or as a header says.
+
+    A header may also call the inputs by their `names`, and then need not give all of them.
     """
     notes = Notes() if notes is None else notes
     sheet = only(choose(read_sheets(path)[0], "time", notes))
@@ -158,8 +206,8 @@ def read_signal(
     # An input's column counts even if no cell of it is a number, so that it is refused by name.
     named = [k for k, column in enumerate(sheet.columns) if column.port]
     found = sorted({*sheet.table.numeric, *named} - {*axes})
-    if not (inputs := _inputs(sheet, found, names)):
+    if not (inputs := _inputs(sheet, found, names, notes)):
         raise InputError("There is no column of inputs beside the time.")
-    if left := [repr(sheet.names[k]) for k in found if k not in inputs]:
+    if left := [repr(sheet.names[k]) for k in found if k not in inputs.values()]:
         notes.append(f"Left out as no inputs: {', '.join(left)}.")
-    return t, np.column_stack([_values(sheet, k, notes) for k in inputs])
+    return t, {j: _values(sheet, k, notes) for j, k in inputs.items()}

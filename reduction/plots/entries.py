@@ -11,7 +11,7 @@ from reduction.circuits.parameters import as_parameter, label_of
 from reduction.data import FrequencyData
 from reduction.fitting.fit import within
 from reduction.model import ReducedModel
-from reduction.plots.style import COLOURS, SAMPLES, frequency_axis
+from reduction.plots.style import COLOURS, SAMPLES, entry_title, frequency_axis
 from reduction.rational.samples import upper_half
 
 # The size in inches of an entry's two panels, and the most that a figure's side may have.
@@ -97,7 +97,8 @@ def entries_figure(
     for upper, lower, (i, j) in zip(uppers, lowers, np.ndindex(p, m), strict=True):
         _magnitudes(upper, x, H[:, i, j], residuals[:, i, j], bad)
         upper.plot(dense, np.abs(curves[:, i, j]), **_MODEL)
-        upper.text(0.03, 0.04, f"({i + 1}, {j + 1})" * (p * m > 1), transform=upper.transAxes)
+        label = f"({i + 1}, {j + 1}) " * (p * m > 1) + entry_title([data, model], (i, j))
+        upper.text(0.03, 0.04, label.strip(), transform=upper.transAxes, parse_math=False)
         _phases(lower, x, H[:, i, j], dense, curves[:, i, j])
         for axes in (upper, lower):
             axes.set(xscale="log" if logarithmic else "linear")

@@ -12,7 +12,14 @@ from reduction.errors import InputError
 from reduction.linalg.error_measure import norms, relative_error
 from reduction.model import ReducedModel
 from reduction.plots.items import Items, curves, grid, models_in, symbol_of
-from reduction.plots.style import SAMPLES, entry_name, finish, frequency_axis, line_style
+from reduction.plots.style import (
+    SAMPLES,
+    entry_name,
+    entry_title,
+    finish,
+    frequency_axis,
+    line_style,
+)
 
 # Zeros take a dense eigenvalue problem, which is slow above this order.
 _ORDER_WITH_ZEROS = 1000
@@ -31,6 +38,9 @@ def _bode(size: Any, phase: Any, items: Items, omega: np.ndarray, entry: Any) ->
     gain = f"$|{name}|$" if entry or name == symbol else rf"$\|{symbol}\|_2$"
     finish(size, axis.label, gain, list(items))
     finish(phase, axis.label, f"phase of ${name}$ (degrees)")
+    title = entry_title(items.values(), entry)
+    size.set_title(title * (bool(entry) or name == symbol), fontsize=10, parse_math=False)
+    phase.set_title(title, fontsize=10, parse_math=False)
 
 
 def _error_curves(items: Items, omega: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:

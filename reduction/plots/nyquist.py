@@ -5,7 +5,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from reduction.plots.items import Items, curves, grid, models_in, symbol_of
-from reduction.plots.style import SAMPLES, entry_name, finish, frequency_axis, line_style
+from reduction.plots.style import (
+    SAMPLES,
+    entry_name,
+    entry_title,
+    finish,
+    frequency_axis,
+    line_style,
+)
 
 _UNITS = {"Z": r" ($\Omega$)", "Y": " (S)"}
 
@@ -46,6 +53,7 @@ def nyquist_figure(
 
     name, unit = entry_name(symbol, items.values(), entry), _UNITS.get(symbol, "")
     axes.set_aspect("equal", adjustable="datalim")
+    axes.set_title(entry_title(items.values(), entry), fontsize=10, parse_math=False)
     axes.margins(0.08)
     minus = "$-$" * (symbol == "Z")
     finish(axes, f"Re ${name}${unit}", f"{minus}Im ${name}${unit}", list(items))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
+from reduction.data import names_of
 from reduction.io.files import check_target, replacing
 
 SUFFIXES = (".png", ".pdf", ".svg")
@@ -38,6 +39,13 @@ def entry_name(symbol: str, items: Iterable[Any], entry: tuple[int, int] | None)
     i, j = entry or (0, 0)
     scalar = all(item.shape == (1, 1) for item in items)
     return symbol if scalar else f"{symbol}_{{{i + 1},{j + 1}}}"
+
+
+def entry_title(items: Iterable[Any], entry: tuple[int, int] | None) -> str:
+    """Say from which input to which output an entry leads, if they have names."""
+    i, j = entry or (0, 0)
+    named = ((names_of(item, "outputs"), names_of(item, "inputs")) for item in items)
+    return next((f"{y[i]} from {u[j]}" for y, u in named if y and u), "")
 
 
 def line_style(index: int) -> dict[str, Any]:

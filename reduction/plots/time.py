@@ -63,8 +63,11 @@ def time_figure(
         for label, (t, values) in lines.items():
             panels[k].plot(t, values, linewidth=1.2, **line_style(list(items).index(label)))
         lowest = (k + 1) % down == 0 or k + 1 == len(curves)
+        title = "\n".join(
+            [name, *{items[k].names[name]: 0 for k in lines if name in items[k].names}]
+        )
         labels = list(lines) if name == fullest else None
-        finish(panels[k], "time" * lowest, "difference in " * error + name, labels)
+        finish(panels[k], "time" * lowest, "difference in " * error + title, labels)
         panels[k].yaxis.label.set_parse_math(False)
         panels[k].tick_params(labelbottom=lowest)
     for unused in panels[len(curves) :]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from reduction import parallel
-from reduction.data import with_notes
+from reduction.data import port_names, with_notes
 from reduction.errors import InputError, SolverError, check_choice, check_tolerance, warn
 from reduction.io.interop import as_system
 from reduction.linalg import arrays
@@ -68,7 +68,7 @@ def simulate(
         raise InputError(
             f"Cannot simulate a {type(system).__name__}. Give a DescriptorSystem or a ReducedModel."
         )
-    reading = system.metadata.get("reading", [])
+    reading, names = system.metadata.get("reading", []), port_names(system.metadata)
     given = signal = as_signal(t, u, system.shape[1], interpolation == "linear", _INPUT_TOL * tol)
     if isinstance(system, DescriptorSystem):
         system = system.on(parallel.Serial())
@@ -94,7 +94,7 @@ def simulate(
             "a time, or rounding decides its output. Loosen --tol, or simulate a reduced model."
         )
     metadata = {"method": method, "tol": tol, "error": error, "tolerance_met": error <= tol}
-    return TimeResponse(given.t, given.u, y, metadata=with_notes(metadata, reading))
+    return TimeResponse(given.t, given.u, y, metadata=with_notes(metadata | names, reading))
 
 
 def _with_state(
