@@ -1,5 +1,8 @@
 """`oseen-bench simulate`."""
 
+import contextlib
+import functools
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -30,14 +33,15 @@ def simulate(
         float | None, Option(help="The length of all steps. Default: they follow the flow.")
     ] = None,
     start: Annotated[
-        str, Option("--from", help="steady, rest, or a file of snapshots for its last.")
+        str, Option("--from", help="steady, rest, mode, or a file of snapshots to go on from.")
     ] = "steady",
     signal: Annotated[
-        Path | None, Option("--input", help="Columns t, u_1, ... Default: zero.")
+        Path | None,
+        Option("--input", help="Columns t, u_1, ..., or controls by name. Default: zero."),
     ] = None,
     interpolation: Interpolation = "auto",
     controller: Annotated[
-        Path | None, Option(help="A proper system K: u = K(s) y + the input.")
+        Path | None, Option(help="A proper system or a matrix K: u = K(s) y + the input.")
     ] = None,
     var: Variables = None,
     snapshots: Annotated[
@@ -53,36 +57,36 @@ def simulate(
 ) -> None:
     """Integrate the nonlinear flow. Runs under mpirun; after a kill, the same command goes on."""
     from oseen_bench.transient.snapshots import index_of
-    from reduction.cli.summaries import summary
+    from reduction.cli.summaries import named_ports, peaks_by_name, summary
     from reduction.data import with_notes
     from reduction.io.formats.others import reading
-    from reduction.io.loading import load_system_or_model
     from reduction.io.notes import Notes
-    from reduction.io.time_tables import read_signal
+    from reduction.io.time_tables import read_inputs
 
     terminal.keep_freed_memory()
-    u = system = None
-    notes = Notes()
+    u, notes = None, Notes()
     with parallel.together(terminal.all_ranks()):
-        check_distinct(out, signal)
-        if signal is not None:
-            controls = () if case == "msd" else oseen_bench.load_case(case, mesh=mesh).controls
+        check_distinct(out, signal, controller)
+        if signal is not None and case != "msd":
+            names = [control.name for control in oseen_bench.load_case(case, mesh=mesh).controls]
             with reading(signal):
-                u = read_signal(signal, notes, [control.name for control in controls])
+                t, columns = read_inputs(signal, notes, names)
+            u = t, {names[k]: values for k, values in columns.items()}
         if controller is None:
             refuse("--controller", var=var)
-        else:
-            check_distinct(snapshots or out, controller)
-            system = load_system_or_model(controller, None, chosen(var))
-            notes += [f"{controller}: {note}" for note in system.metadata.get("reading", [])]
-    with terminal.progress_bar("Stepping") as progress:
+    with terminal.progress_bar("Stepping") as progress, contextlib.ExitStack() as stack:
+        # Before the first step there is nothing to keep, and Ctrl-C acts at once.
+        listen = functools.cache(
+            lambda: stack.enter_context(terminal.deferred_interrupt("Writing what there is."))
+        )
         response = oseen_bench.simulate(
             case,
             end,
             u,
             step=step,
             start=start,
-            controller=system,
+            controller=controller,
+            variables=chosen(var),
             interpolation=interpolation,
             snapshots=snapshots,
             every=every,
@@ -94,18 +98,26 @@ def simulate(
             max_iterations=max_iterations,
             report=terminal.say,
             progress=progress,
+            stop=lambda: listen()(),
         )
     if notes:
         response = replace(response, metadata=with_notes(response.metadata, notes))
         parallel.on_root(parallel.world(), lambda: response.save(out))
     result = {
         "case": response.metadata["case"]["name"],
+        "start": response.t[0],
         "end": response.t[-1],
-        **{key: response.metadata[key] for key in ("step", "steps", "factorisations")},
+        **{key: response.metadata[key] for key in ("completed", "step", "steps", "factorisations")},
         "peaks": summary(response)["peaks"],
-        "notes": notes,
+        **named_ports(response),
+        "columns": peaks_by_name(response),
+        "notes": response.metadata.get("notes", []),
         "out": out,
     }
     if snapshots is not None:
         result |= {"snapshots": snapshots, "series": index_of(snapshots)}
     terminal.show(result, as_json)
+    if not result["completed"]:
+        # An exit ends all ranks, so none may come before the first has spoken.
+        parallel.world().allgather(None)
+        sys.exit(130)

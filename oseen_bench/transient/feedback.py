@@ -1,18 +1,21 @@
 """Controllers in the loop. Each step solves for the flow and the controller together."""
 
 from collections.abc import Callable
+from numbers import Number
 from typing import Any
 
 import numpy as np
 
 from reduction import parallel
 from reduction.errors import InputError, SolverError
-from reduction.linalg import arrays
+from reduction.io.interop import as_system
+from reduction.linalg import arrays, realization, stability
+from reduction.linalg.eigenvalues import DENSE_STATES
 from reduction.linalg.mumps import SingularMatrixError
 from reduction.linalg.pencil import ScipySolver
 from reduction.linalg.scaling import rates
 from reduction.model import ReducedModel
-from reduction.system import DescriptorSystem
+from reduction.system import DescriptorSystem, dense_pencil
 
 # Circles on which K(s) is expanded, in units of its fastest rate, and the points on each.
 _RADII, _POINTS = (1e2, 1e5, 1e8), 16
@@ -53,6 +56,10 @@ class Feedback:
         two terms cause, or 0.
         """
         return 0.0
+
+    def unstable_pole(self) -> complex | None:
+        """Return the controller's own rightmost pole, if it is known to be unstable."""
+        return None
 
     def prepare(self, shift: float, plant: np.ndarray) -> None:
         """Get ready for steps in which y changes with u by `plant`, (p, m)."""
@@ -113,6 +120,13 @@ class SystemFeedback(Feedback):
 
     def fingerprint(self) -> str:
         return self._system.fingerprint()
+
+    def unstable_pole(self) -> complex | None:
+        if self.size > DENSE_STATES:
+            return None
+        poles, bounds = stability.poles_with_bounds(dense_pencil(self._system))
+        unstable = poles[np.isfinite(poles) & (poles.real > bounds) & (poles.imag >= 0)]
+        return max(unstable.tolist(), key=lambda pole: pole.real, default=None)
 
     def connect(self, polynomial: np.ndarray, rate: float) -> float:
         # At large s, I - K H = constant - s linear. Its eigenvalues do not depend on the units.
@@ -217,12 +231,23 @@ def as_feedback(controller: Any, shape: tuple[int, int], fixed: bool, comm: Any)
     """Check a controller against the flow's numbers of outputs and inputs; steps may be `fixed`."""
     if controller is None:
         return Feedback()
+    if isinstance(controller := as_system(controller), np.ndarray | list | tuple | Number):
+        gain = arrays.dense("The controller's gain", controller)
+        # One row or one column needs no second axis.
+        gain = (
+            gain.reshape(shape[::-1])
+            if gain.ndim < 2 and gain.size == max(shape) == np.prod(shape)
+            else np.atleast_2d(gain)
+        )
+        if gain.ndim != 2 or np.iscomplexobj(gain):
+            raise InputError("A static gain is a real matrix, with a row for each control.")
+        controller = ReducedModel(realization.empty(*gain.shape), gain[None])
     if isinstance(controller, DescriptorSystem | ReducedModel):
         return SystemFeedback(controller, shape)
     # Other libraries' systems can be called too, but with a frequency.
     if not callable(controller) or hasattr(controller, "dt"):
         raise InputError(
-            "The controller must be a file, a function of t and y, a ReducedModel or a "
-            "DescriptorSystem(A=, B=, C=, D=)."
+            "The controller must be a file, a function of t and y, a matrix of gains, a "
+            "ReducedModel or a DescriptorSystem(A=, B=, C=, D=)."
         )
     return FunctionFeedback(controller, shape[1], fixed, comm)

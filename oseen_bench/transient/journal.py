@@ -9,7 +9,7 @@ import os
 import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,11 +77,41 @@ def check_folder(folder: Path) -> None:
         raise InputError(f"{folder}: This is not the checkpoint of a flow. Move it out of the way.")
 
 
-class Journal:
-    """The `rows` and `snapshots` of the run that `identity` names; without one, none is resumed."""
+class Plan(NamedTuple):
+    """What a checkpoint belongs to: a hash of the run, its end, and the end that set its steps."""
 
-    def __init__(self, folder: Path, identity: str | None, widths: tuple[int, int]) -> None:
-        self.folder, self._identity, self._due = folder, identity, time.monotonic() + _INTERVAL
+    identity: str
+    end: float
+    first_end: float
+
+
+def _stored(folder: Path) -> dict[str, Any] | None:
+    """Return a checkpoint's arrays: none if it is damaged, and None if there is no checkpoint."""
+    try:
+        return npz.read(folder / _STATE) if (folder / _STATE).exists() else None
+    except InputError:
+        return {}
+
+
+def stored_plan(folder: Path, end: float) -> Plan | None:
+    """Return the plan of a checkpoint that is not beyond the time `end`, if it records one."""
+    state = _stored(folder) or {}
+    if not {*Plan._fields, "t"} <= state.keys() or state["t"] > end:
+        return None
+    return Plan(str(state["identity"]), float(state["end"]), float(state["first_end"]))
+
+
+class Journal:
+    """The `rows` and `snapshots` of a run. Without a `plan`, it has no checkpoint.
+
+    It goes on from a checkpoint with the hash `accepted`.
+    """
+
+    def __init__(
+        self, folder: Path, plan: Plan | None, accepted: str | None, widths: tuple[int, int]
+    ) -> None:
+        self.folder, self._plan, self._accepted = folder, plan, accepted
+        self._due = time.monotonic() + _INTERVAL
         folder.mkdir(parents=True, exist_ok=True)
         self.rows, self.snapshots = (
             Spool(folder / name, width) for name, width in zip(_SPOOLS, widths, strict=True)
@@ -99,13 +129,9 @@ class Journal:
         return state
 
     def _read(self) -> dict[str, Any] | None:
-        if not (path := self.folder / _STATE).exists():
+        if (state := _stored(self.folder)) is None:
             return None
-        try:
-            state = npz.read(path)
-        except InputError:
-            state = {}
-        if state.pop("identity", "") != self._identity or state.pop("version") != _VERSION:
+        if state.pop("identity", "") != self._accepted or state.pop("version") != _VERSION:
             warn(f"{self.folder} is of another run, or is damaged; starting afresh.")
             return None
         if (state["counts"] > [len(self.rows), len(self.snapshots)]).any():
@@ -116,15 +142,17 @@ class Journal:
     @property
     def due(self) -> bool:
         """Whether it is time for a checkpoint."""
-        return self._identity is not None and time.monotonic() > self._due
+        return time.monotonic() > self._due
 
     def save(self, state: Mapping[str, Any]) -> None:
-        """Write a checkpoint."""
+        """Write a checkpoint, if the run can have one."""
+        if self._plan is None:
+            return
         begun = time.monotonic()
         self.rows.sync()
         self.snapshots.sync()
         counts = len(self.rows), len(self.snapshots)
-        head = {"identity": self._identity, "version": _VERSION, "counts": counts}
+        head = {**self._plan._asdict(), "version": _VERSION, "counts": counts}
         with replacing(self.folder / _STATE) as temporary:
             npz.write(temporary, head | dict(state))
         self._due = time.monotonic() + max(_INTERVAL, (time.monotonic() - begun) / _SHARE)

@@ -88,6 +88,7 @@ class March:
         given: Input,
         feedback: Feedback,
         velocity: np.ndarray,
+        loop: np.ndarray | None,
         *,
         sensors: int,
         speed: float,
@@ -100,16 +101,16 @@ class March:
         self._pacer = Pacer(schedule, stability, self._steady)
         ends = np.cumsum([0, dynamics.size, len(u), len(u), feedback.size])
         self._parts = [slice(*pair) for pair in itertools.pairwise(ends)]
-        x, readings = dynamics.start(velocity, u)
-        self.moment = self._moment(0.0, x, u, du, readings)
+        fed, state = np.split(np.zeros(len(u) + feedback.size) if loop is None else loop, [len(u)])
+        x, readings = dynamics.start(velocity, u + fed)
+        self.moment = self._moment(0.0, x, u + fed, du, readings)
         # On the steady flow, u was zero before; its jump reaches the controller as an impulse.
         before = u if velocity.any() else 0 * u
-        self._first = History.starting(
-            0, np.concatenate([x, 0 * u, before, np.zeros(feedback.size)])
-        )
+        self._first = History.starting(0, np.concatenate([x, fed, before, state]))
         self._history, self._pace = self._first, self._pacer.begin(self.moment.w[:n_v])
         self.tally, self.blown = Tally(schedule.start), False
-        self.sound_velocity, self.own_step = self.moment.w[:n_v], self._pacer.longest(0 * velocity)
+        self.sound_velocity, self._sound_state = self.moment.w[:n_v], self._first.values[0]
+        self.own_step = self._pacer.longest(0 * velocity)
 
         lift, push = (np.abs(M).max(axis=0) for M in (dynamics.lift, dynamics.push))
         span, peak = schedule.end - schedule.start, given.peak_from(schedule.start)
@@ -183,7 +184,7 @@ class March:
         self._history = (self._history.then if pace.taken else History.starting)(position, state)
         tally.count(LEAD / shift, size, error > OUTLIER, hidden)
         if error < _GARBLED:
-            tally.sound, self.sound_velocity = moment.t, velocity
+            tally.sound, self.sound_velocity, self._sound_state = moment.t, velocity, state
         pacer.passed(pace, position, velocity, error)
         self.moment, self.blown = moment, pace.stalled
         if schedule.fixed:
@@ -206,6 +207,21 @@ class March:
     def done(self) -> float:
         """The part of the run that is over."""
         return self._pace.position / self._schedule.total
+
+    def last(self) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        """Return the time, the velocity, the given input, and the controller's output and state.
+
+        After a blow-up they are those of the last sound step.
+        """
+        t, velocity, values = self.tally.sound, self.sound_velocity, self._sound_state
+        if not self.blown:
+            t, velocity, values = (
+                self.moment.t,
+                self.moment.w[: len(velocity)],
+                self._history.values[0],
+            )
+        _, fed, given, state = (values[part] for part in self._parts)
+        return t, velocity, given, np.concatenate([fed, state])
 
     def safe_step(self) -> float:
         """Return a step that is stable for the flow so far, and for the input's peak on top."""
@@ -230,3 +246,4 @@ class March:
         self._history, self._pace, self.tally = build(History), build(Pace), build(Tally)
         self.moment = Moment(*(values[name] for name in Moment._fields))
         self.sound_velocity = self.moment.w[: self._dynamics.n_velocity]
+        self._sound_state = self._history.values[0]

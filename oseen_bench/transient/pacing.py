@@ -5,7 +5,7 @@ Jacobian is that of the middle of the range that each velocity has lately moved 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,8 +59,11 @@ class Schedule:
             raise InputError(f"--every {every:g} is longer than the run. Shorten it.")
         limits.check_samples(int(min((end - start) / min(interval, step or interval), 1e18)))
         stride = 1 if step is None else max(1, math.ceil(interval / step - _SAME))
-        total = round((end - start) / interval * stride * 2**20) / 2**20
-        return cls(start, end, interval / stride, total, stride, step is not None)
+        return cls(start, end, interval / stride, 0.0, stride, step is not None).until(end)
+
+    def until(self, end: float) -> "Schedule":
+        """Return the same units and snapshots, up to another time."""
+        return replace(self, end=end, total=round((end - self.start) / self.unit * 2**20) / 2**20)
 
     @property
     def longest(self) -> float:

@@ -14,68 +14,21 @@ from oseen_bench.flow.problem import Problem, discretise
 from oseen_bench.flow.references import probe_row
 from oseen_bench.flow.space import Space
 from oseen_bench.flow.steady import levelled
-from oseen_bench.mesh.raw import SAME_POINT
-from oseen_bench.mesh.tagged import Mesh
 from oseen_bench.transient.dynamics import Dynamics
 from oseen_bench.transient.feedback import Feedback
 from oseen_bench.transient.inputs import Input
 from oseen_bench.transient.march import March
 from oseen_bench.transient.pacing import Schedule
-from oseen_bench.transient.snapshots import Field
+from oseen_bench.transient.snapshots import LastState
 from oseen_bench.transient.stability import Stability
-from reduction.errors import InputError, warn
-from reduction.linalg import arrays
+from oseen_bench.transient.start import check_rest
+from reduction.data import point_text
+from reduction.errors import warn
 
-# A boundary whose normal velocity is below this part of its speed lets no fluid through.
-_TIGHT = 0.01
 # A run is in doubt if this part of its steps is, or more in a row than a corner in u makes.
 _DOUBTFUL, _STREAK = 0.1, 16
 # It is so too if its step is this many times the flow's own.
 _COARSE = 4
-
-
-def checked_start(start: Any, mesh: Mesh) -> str | np.ndarray:
-    """Return a named start as it is, and a velocity, given with or without its nodes, flat."""
-    if isinstance(start, str):
-        return start
-    if isinstance(start, Field):
-        points, start = (array[:, : mesh.dim] for array in start)
-        slack = SAME_POINT * np.ptp(mesh.points)
-        if points.shape != mesh.points.shape or not np.abs(points - mesh.points).max() <= slack:
-            raise InputError("The snapshots to start from are on another mesh. Use that one.")
-    velocity = arrays.dense("The starting velocity", start)
-    if velocity.shape != mesh.points.shape or np.iscomplexobj(velocity):
-        raise InputError(
-            f"Shapes disagree: the starting velocity must be real and "
-            f"{arrays.shape_text(mesh.points)}, but it is {arrays.shape_text(velocity)}."
-        )
-    return velocity.ravel()
-
-
-def _check_rest(bench: Benchmark, problem: Problem, steady: np.ndarray, u: np.ndarray) -> None:
-    """An incompressible fluid cannot be at rest while some of it enters."""
-    site, free = problem.site, problem.site.constraints.free
-    held = np.column_stack([steady - free @ (free.T @ steady), problem.shapes])
-    fluxes, speeds = site.through_boundary(held[: site.space.n_velocity])
-    slack = _TIGHT * np.linalg.norm(speeds @ np.abs([1, *u]))
-    if np.linalg.norm(fluxes @ [1, *u]) <= slack:
-        return
-    crossing = fluxes[:, 1:] * problem.crossing
-    needed = np.linalg.lstsq(crossing, -fluxes[:, 0])[0]
-    if np.linalg.norm(fluxes[:, 0] + crossing @ needed) > slack:
-        warn("No control can stop the inflow, so the flow starts with a jump, as a potential flow.")
-        return
-    values = ", ".join(
-        f"u(0) = {round(value, 6) + 0:g} for '{control.name}'"
-        for control, value, crosses in zip(
-            bench.case.controls, needed, problem.crossing, strict=True
-        )
-        if crosses
-    )
-    raise InputError(
-        f"The fluid cannot be at rest while some of it enters: --from rest needs {values}. Give "
-        "an --input that starts there; it may leave that value as fast as you like."
-    )
 
 
 def _rounded_down(step: float) -> float:
@@ -96,7 +49,7 @@ class Transient:
     march: March
     schedule: Schedule
     extras: dict[str, float]
-    closed: bool
+    feedback: Feedback
     fast_pole: float
 
     @property
@@ -126,10 +79,12 @@ class Transient:
         return [t[0], u, du, y, levelled(self.problem, w)]
 
     @property
-    def velocity(self) -> np.ndarray:
-        """The last sound velocity, (nodes, dim)."""
-        steady = self.bench.steady.velocity
-        return steady + self.march.sound_velocity.reshape(steady.shape)
+    def last(self) -> LastState:
+        """Where the run ended or, if it blew up, where it was last sound."""
+        bench, (t, deviation, given, loop) = self.bench, self.march.last()
+        velocity = bench.steady.velocity + deviation.reshape(bench.mesh.points.shape)
+        u = dict(zip(bench.metadata["inputs"], given.tolist(), strict=True))
+        return LastState(t, bench.mesh.points, velocity, u, self.feedback.fingerprint() or "", loop)
 
     @property
     def metadata(self) -> dict[str, Any]:
@@ -142,17 +97,28 @@ class Transient:
             "step": tally.longest,
             "steps": tally.steps,
             "factorisations": tally.factorisations,
-            "completed": not self.march.blown,
+            "completed": self.march.done >= 1 and not self.march.blown,
         }
 
     def safe_step(self) -> float:
         """Return a round step that is stable."""
         return _rounded_down(self.march.safe_step())
 
-    def blow_up(self, kept: Path | None, until: float) -> str:
+    def blow_up(self, kept: Path | None, until: float, controller: str) -> str:
         """Say when the run blew up, what is left of it, and what to do."""
-        if self.schedule.fixed:
-            remedy = f"Use --step {self.safe_step():g}, or leave the step out."
+        shorter = f"Use --step {self.safe_step():g}, or leave the step out."
+        if self.feedback.closed:
+            remedy = f"{shorter} If that does not help, the" if self.schedule.fixed else "The"
+            remedy += (
+                f" {controller} lost the flow: the input had reached "
+                f"{np.abs(self.march.moment.u).max():.3g}. "
+            )
+            if (pole := self.feedback.unstable_pole()) is not None:
+                remedy += f"It is itself unstable, with the pole {point_text(pole)}. "
+            remedy += "No step was short enough to follow it. " * self.march.stalled
+            remedy += "Lower its gain, or start nearer to the steady flow."
+        elif self.schedule.fixed:
+            remedy = shorter
         elif self.march.stalled:
             remedy = "No step was short enough. Check the input's size, or give a --step."
         else:
@@ -163,8 +129,6 @@ class Transient:
         return (
             f"The flow blew up at t = {self.march.moment.t:.6g}; {kept or 'the response'} holds it "
             f"up to t = {until:.6g}. {remedy}"
-            + " If the controller makes the loop unstable, no step or mesh helps."
-            * self.closed
         )
 
     def warn_of_doubts(self) -> None:
@@ -210,16 +174,25 @@ def _extras(bench: Benchmark, problem: Problem) -> dict[str, tuple[float, Any, A
 
 @contextlib.contextmanager
 def transient(
-    bench: Benchmark, start: Any, schedule: Schedule, given: Input, feedback: Feedback, comm: Any
+    bench: Benchmark,
+    start: Any,
+    loop: np.ndarray | None,
+    schedule: Schedule,
+    given: Input,
+    feedback: Feedback,
+    comm: Any,
 ) -> Iterator[Transient]:
-    """Yield a run at a start from `checked_start`; collective."""
+    """Yield a run from ``"steady"``, ``"rest"`` or a flat velocity; collective.
+
+    `loop` is the output and then the state of a controller that has been running.
+    """
     fast_pole = feedback.connect(bench.polynomial, 1 / schedule.longest)
     problem = discretise(bench.case, Space(bench.mesh, comm), bench.reference_length)
     velocity = bench.steady.velocity.ravel()
     steady = np.concatenate([velocity, bench.steady.pressure])
     if isinstance(start, str):
         if start == "rest":
-            _check_rest(bench, problem, steady, given.at(given.start)[0])
+            check_rest(bench, problem, steady, given.at(given.start)[0])
         start = velocity * (start == "steady")
     extras = _extras(bench, problem)
     states = np.vstack([problem.states, *(row for _, row, _ in extras.values())])
@@ -232,11 +205,12 @@ def transient(
         given,
         feedback,
         start - velocity,
+        loop,
         sensors=len(problem.states),
         speed=bench.case.mean_inflow,
         length=bench.reference_length,
     )
     steady_values = {name: value for name, (value, _, _) in extras.items()}
-    yield Transient(bench, problem, march, schedule, steady_values, feedback.closed, fast_pole)
+    yield Transient(bench, problem, march, schedule, steady_values, feedback, fast_pole)
     # Not on failure: freeing is collective, and other ranks may never come.
     dynamics.close()

@@ -2,7 +2,7 @@
 
 import contextlib
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -15,21 +15,23 @@ from oseen_bench.case.keys import check_positive
 from oseen_bench.case.values import Case
 from oseen_bench.mesh.tagged import Mesh
 from oseen_bench.transient import snapshots as snapshot_files
+from oseen_bench.transient.controllers import load_controller
 from oseen_bench.transient.feedback import as_feedback
 from oseen_bench.transient.inputs import Input
-from oseen_bench.transient.journal import Journal, check_folder
+from oseen_bench.transient.journal import Journal, Plan, check_folder, stored_plan
 from oseen_bench.transient.march import March
 from oseen_bench.transient.pacing import Schedule
-from oseen_bench.transient.run import Transient, checked_start, transient
+from oseen_bench.transient.run import Transient, transient
+from oseen_bench.transient.snapshots import LastState
+from oseen_bench.transient.start import checked_start, continued, loaded, on_mode
 from reduction import parallel
-from reduction.errors import InputError, SolverError, check_choice, suggestion
+from reduction.data import with_notes
+from reduction.errors import InputError, SolverError, check_choice
 from reduction.io.files import check_room, checkpoint_of, naming
-from reduction.io.loading import load_system_or_model
 from reduction.io.writing import check_output
 from reduction.response import TimeResponse
 
 FilePath = str | PathLike[str]
-_STARTS = ("steady", "rest")
 # Progress is counted in so many parts of the time.
 _PARTS = 1000
 
@@ -39,10 +41,11 @@ class FlowResponse(TimeResponse):
     """The whole input `u`, and the deviations `y` of all sensors from their steady readings.
 
     `extras` holds each body's force coefficients and the pressure difference, which are no
-    deviations. `velocity` (nodes, dim) is the last one, from which another run can start.
+    deviations. `velocity` (nodes, dim) is the last one, and `last` all that a run goes on from.
     """
 
     velocity: np.ndarray = field(kw_only=True)
+    last: LastState | None = field(default=None, kw_only=True)
 
 
 class BlowUpError(SolverError):
@@ -59,7 +62,7 @@ def simulate(
     u: Any = None,
     *,
     step: float | None = None,
-    start: FilePath | np.ndarray = "steady",
+    start: FilePath | np.ndarray | FlowResponse = "steady",
     controller: Any = None,
     interpolation: str = "auto",
     snapshots: FilePath | None = None,
@@ -73,6 +76,8 @@ def simulate(
     comm: Any = None,
     report: Callable[[str], None] = lambda stage: None,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    stop: Callable[[], bool] = lambda: False,
+    variables: Mapping[str, str] | None = None,
 ) -> FlowResponse:
     """Integrate the Navier-Stokes equations of a case up to the time `end`.
 
@@ -84,21 +89,30 @@ def simulate(
         A `Benchmark`, or what `generate` takes, with its options from `resolution` on.
     u
         A function of t, or a pair of times (N,) and values (N, m), joined as `interpolation` says
-        in `reduction.simulate`. The run then starts at the first time, and by default ends at the
-        last. Without `u` it is zero.
+        in `reduction.simulate`. The values may also be a mapping from the names of some controls.
+        The run then starts at the first time, and by default ends at the last. An input that is
+        not given is zero.
     step
         The length of all steps, shortened if need be to divide `every`, or else the run. By
         default the steps follow the flow. The response has a row for each.
     start
-        ``"steady"``, ``"rest"``, a velocity (nodes, dim), or a file of snapshots for its last.
+        ``"steady"``, ``"rest"``, ``"mode"`` for a little of the leading mode, or a velocity (nodes,
+        dim). From a file of snapshots or a `FlowResponse`, the run goes on with that run's last
+        state, time and input, and with the state of its controller if this is the same.
     controller
-        Adds K(s) y to u. A proper system or model, a file of one, or a function of t and y. A
-        function is called several times a step; with `step`, never for an earlier time.
+        Adds K(s) y to u. A proper system or model, a matrix of gains, a file of any of those, or a
+        function of t and y. A function is called several times a step; with `step`, never for an
+        earlier time.
     snapshots, every
         An ``.h5`` file for the states, and the time between them. An ``.xdmf`` file goes beside it.
     out
-        A ``.csv`` file for the response. With it, a killed run goes on from a checkpoint, unless
-        the controller is a function.
+        A ``.csv`` file for the response. With it, a killed run goes on from a checkpoint, also
+        to another `end`, unless the controller is a function.
+    variables
+        For a controller's file, as in `reduction.load_system`.
+    stop
+        Asked after each step. If it says so, the run is returned and written as far as it is, with
+        ``metadata["completed"]`` false, and its checkpoint stays.
 
     Raises
     ------
@@ -113,18 +127,27 @@ def simulate(
         check_choice("interpolation", interpolation, ("auto", "linear"))
         if (states is None) != (every is None):
             raise InputError("--snapshots FILE and --every DT go together. Give both.")
-        given = Input(u, len(flow.controls), end, interpolation == "linear")
-        schedule = Schedule.of(given.start, given.end, step, every)
         if comm.rank == 0:
             _check_outputs(table, states, [controller, start, flow.geometry, flow.facets])
-        if isinstance(controller, str | PathLike):
-            controller = load_system_or_model(Path(controller), None, {})
-        shape = len(flow.sensors), len(flow.controls)
+        names, origin = [control.name for control in flow.controls], loaded(start)
+        last = origin if isinstance(origin, LastState) else None
+
+        def input_until(end: float | None) -> Input:
+            return Input(u, names, end, interpolation == "linear", last)
+
+        given = input_until(end)
+        schedule = Schedule.of(given.start, given.end, step, every)
+        shape, called, notes = (len(flow.sensors), len(names)), "controller", []
+        if isinstance(path := controller, str | PathLike):
+            called = f"controller {path}"
+            controller = load_controller(Path(path), variables or {}, shape[::-1])
+            remarks = getattr(controller, "metadata", {}).get("reading", [])
+            notes += [f"{path}: {note}" for note in remarks]
         feedback = as_feedback(controller, shape, schedule.fixed, comm)
-        first = _start(start)
+        loop, note = (None, "") if last is None else continued(last, start, given, feedback)
 
     def check(flow: Case, grid: Mesh) -> None:
-        checked_start(first, grid)
+        checked_start(origin, grid)
         if states is not None:
             count = int(schedule.total // schedule.stride) + 1
             size = count * snapshot_files.bytes_each(grid)
@@ -137,21 +160,53 @@ def simulate(
         bench = generate(
             flow, max_iterations=max_iterations, gather=False, comm=comm, report=report, check=check
         )
-    first = checked_start(first, bench.mesh)
-    identity, loop = None, feedback.fingerprint()
-    if table is not None and loop is not None:
-        identity = _identity(bench, first, [vars(schedule), every, given.fingerprint(), loop])
+    first = checked_start(origin, bench.mesh)
+
+    def identity(schedule: Schedule, given: Input) -> str:
+        """Return a hash of all that decides the run."""
+        digest = bench.digest([vars(schedule), every, given.fingerprint(), feedback.fingerprint()])
+        for part in (first,) if loop is None else (first, loop):
+            digest.update(np.ascontiguousarray(part).tobytes())
+        return digest.hexdigest()
+
+    plan = accepted = None
+    if table is not None and feedback.fingerprint() is not None:
+        first_end, accepted = given.end, identity(schedule, given)
+        # A checkpoint of this run with another end keeps its steps.
+        if old := parallel.on_root(comm, lambda: stored_plan(checkpoint_of(table), given.end)):
+            with contextlib.suppress(InputError):
+                steps = Schedule.of(given.start, old.first_end, step, every)
+                if identity(steps.until(old.end), input_until(old.end)) == old.identity:
+                    schedule, first_end, accepted = (
+                        steps.until(given.end),
+                        old.first_end,
+                        old.identity,
+                    )
+        plan = Plan(identity(schedule, given), given.end, first_end)
+    if isinstance(first, str) and first == "mode":
+        report("Leading mode")
+        first, note = on_mode(bench, comm)
+    if note:
+        report(note)
+        notes.append(note)
     with (
         parallel.abort_if_alone(comm),
         parallel.one_thread(),
-        transient(bench, first, schedule, given, feedback, comm) as run,
-        _journal(comm, run, table, states, identity) as journal,
+        transient(bench, first, loop, schedule, given, feedback, comm) as run,
+        _journal(comm, run, table, states, plan, accepted) as journal,
     ):
-        _record(run.march, journal, states is not None, comm, report, progress)
-        response = parallel.on_root(comm, lambda: _finish(run, journal, table, states))
+        try:
+            _record(run.march, journal, states is not None, comm, report, progress, stop)
+        except KeyboardInterrupt:
+            # This may come in the middle of a step, when only the rows are known to be whole.
+            if journal is not None and len(journal.rows):
+                _finish(run, journal, table, None, notes)
+            raise
+        response = parallel.on_root(comm, lambda: _finish(run, journal, table, states, notes))
     if run.march.blown:
-        raise BlowUpError(run.blow_up(table, response.t[-1]), response, run.safe_step())
-    run.warn_of_doubts()
+        raise BlowUpError(run.blow_up(table, response.t[-1], called), response, run.safe_step())
+    if response.metadata["completed"]:
+        run.warn_of_doubts()
     return response
 
 
@@ -163,16 +218,6 @@ def _case(case: Benchmark | Case | FilePath, *overrides: Any) -> Case:
     if any(value is not None for value in overrides):
         raise InputError("A Benchmark has its mesh and its Reynolds number. Give a case instead.")
     return case.case
-
-
-def _start(start: FilePath | np.ndarray) -> Any:
-    if not isinstance(start, str | PathLike) or start in _STARTS:
-        return start
-    if not Path(start).suffix:
-        raise InputError(
-            f"Unknown start '{start}'. {suggestion(str(start), [*_STARTS, 'FILE.h5'])}"
-        )
-    return snapshot_files.last_velocity(Path(start))
 
 
 def _check_outputs(table: Path | None, states: Path | None, inputs: list[Any]) -> None:
@@ -187,16 +232,14 @@ def _check_outputs(table: Path | None, states: Path | None, inputs: list[Any]) -
                 raise InputError(f"{path} is an input, and would be lost. Rename the snapshots.")
 
 
-def _identity(bench: Benchmark, start: Any, settings: list[Any]) -> str:
-    """Return a hash of all that decides a run, and that is the same on any number of ranks."""
-    digest = bench.digest(settings)
-    digest.update(np.ascontiguousarray(start).tobytes())
-    return digest.hexdigest()
-
-
 @contextlib.contextmanager
 def _journal(
-    comm: Any, run: Transient, table: Path | None, states: Path | None, identity: str | None
+    comm: Any,
+    run: Transient,
+    table: Path | None,
+    states: Path | None,
+    plan: Plan | None,
+    accepted: str | None,
 ) -> Iterator[Any]:
     """Yield the journal on rank 0, and None on the others."""
     journal, finished = None, False
@@ -209,9 +252,9 @@ def _journal(
                 folder = (
                     checkpoint_of(table) if table else Path(tempfile.mkdtemp(".tmp", ".", beside))
                 )
-                journal = Journal(folder, identity, run.widths)
+                journal = Journal(folder, plan, accepted, run.widths)
         yield journal
-        finished = True
+        finished = run.march.blown or run.march.done >= 1
     finally:
         if journal is not None:
             journal.close(finished)
@@ -224,37 +267,45 @@ def _record(
     comm: Any,
     report: Callable[[str], None],
     progress: Callable[[int, int], None],
+    stop: Callable[[], bool],
 ) -> None:
     """March from the last checkpoint, or else from the start, and keep what comes."""
     if saved := parallel.on_root(comm, lambda: journal.restore()):
         march.restore(saved)
         report(f"Going on from a checkpoint, at t = {march.moment.t:g}")
     for moment in march:
+        stopped = any(comm.allgather(stop()))
         with parallel.together(comm):
             if journal is not None:
                 with naming(journal.folder):
                     journal.rows.append(moment.t, moment.u, moment.readings)
                     if moment.snapshot and with_snapshots:
                         journal.snapshots.append(*moment[:-1])
-                    if journal.due and march.done:
+                    # The last checkpoint serves if the results cannot be written.
+                    if march.done and (journal.due or stopped or march.done >= 1):
                         journal.save(march.save())
             progress(int(_PARTS * march.done), _PARTS)
+        if stopped:
+            return
 
 
 def _finish(
-    run: Transient, journal: Journal, table: Path | None, states: Path | None
+    run: Transient, journal: Journal, table: Path | None, states: Path | None, notes: list[str]
 ) -> FlowResponse:
     march = run.march
     if march.blown:
         journal.rows.keep_until(march.tally.sound)
         journal.snapshots.keep_until(march.tally.sound)
     t, u, y, extras = run.columns(journal.rows.whole())
-    response = FlowResponse(t, u, y, extras=extras, metadata=run.metadata, velocity=run.velocity)
+    last, metadata = run.last, with_notes(run.metadata, notes)
+    response = FlowResponse(
+        t, u, y, extras=extras, metadata=metadata, velocity=last.velocity, last=last
+    )
     if table is not None:
         response.save(table)
     if states is not None:
         moments = map(run.snapshot, journal.snapshots)
         snapshot_files.save_snapshots(
-            states, run.bench, moments, len(journal.snapshots), response.metadata
+            states, run.bench, moments, len(journal.snapshots), metadata, last
         )
     return response

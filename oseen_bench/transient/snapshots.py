@@ -1,5 +1,7 @@
 """Snapshots of a flow: an HDF5 file of states and fields, and an XDMF index of it for ParaView."""
 
+import contextlib
+import json
 import xml.etree.ElementTree as ET
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -13,6 +15,7 @@ from oseen_bench.mesh.tagged import Mesh
 from reduction.errors import InputError
 from reduction.io.containers import check_version
 from reduction.io.files import check_readable, check_target, naming, parsing, replacing
+from reduction.io.formats import hdf5
 from reduction.io.formats.matlab_hdf5 import own_member, read_array
 from reduction.io.writing import heading
 
@@ -20,11 +23,27 @@ _TOPOLOGIES = {2: "Triangle_6", 3: "Tetrahedron_10"}
 _CACHE_BYTES = 2**17
 
 
-class Field(NamedTuple):
-    """Nodes and the velocities at them, both (nodes, 3)."""
+class LastState(NamedTuple):
+    """Where a run ended, and another can go on.
 
+    Attributes
+    ----------
+    t : float
+    points, velocity : ndarray, (nodes, dim) or (nodes, 3)
+    u : dict
+        The given input by the names of the controls, without what a controller added.
+    controller : str
+        The hash of the controller; empty in an open loop, and for a function.
+    loop : ndarray
+        That controller's output, and then its state.
+    """
+
+    t: float
     points: np.ndarray
     velocity: np.ndarray
+    u: dict[str, float]
+    controller: str = ""
+    loop: np.ndarray = np.empty(0)
 
 
 def index_of(path: Path) -> Path:
@@ -51,19 +70,17 @@ def save_snapshots(
     records: Iterable[list[np.ndarray]],
     count: int,
     metadata: Mapping[str, Any],
+    last: LastState,
 ) -> None:
-    """Write records of t, u, u', y and the nodal deviation, one at a time."""
+    """Write records of t, u, u', y and the nodal deviation, one at a time, and the last state."""
     mesh, blocks, (p, m) = bench.mesh, bench.blocks, bench.polynomial.shape[1:]
     widths = {"t": (), "u": (m,), "du": (m,), "y": (p,), "x": (blocks.to_nodes.shape[1],)}
     in_space, sizes = (
         ((0, 0), (0, 3 - mesh.dim)),
         dict(zip(("np", "nv"), blocks.J.shape, strict=True)),
     )
-    with (
-        replacing(index_of(path)) as index,
-        replacing(path) as temporary,
-        h5py.File(temporary, "w") as file,
-    ):
+    with replacing(path) as temporary, contextlib.ExitStack() as writing:
+        file, check_writes = writing.enter_context(hdf5.creating(temporary))
         # The cache of the file's directory would else grow with the snapshots.
         cache = file.id.get_mdc_config()
         cache.initial_size = cache.min_size = cache.max_size = _CACHE_BYTES
@@ -81,7 +98,14 @@ def save_snapshots(
             velocity = bench.steady.velocity + velocity.reshape(mesh.points.shape)
             file[f"velocity/{k}"] = np.pad(velocity, in_space)
             file[f"pressure/{k}"] = mesh.prolongation @ (bench.steady.pressure + pressure)
-        _write_index(index, path.name, file, mesh.dim)
+            check_writes()
+        # The run need not end on a snapshot, and those stay evenly spaced.
+        file["last/t"], file["last/u"] = last.t, list(last.u.values())
+        file["last/velocity"], file["last/loop"] = np.pad(last.velocity, in_space), last.loop
+        file["last/controller"] = np.frombuffer(last.controller.encode(), np.uint8)
+        writing.close()
+        with replacing(index_of(path)) as index, h5py.File(temporary, "r") as written:
+            _write_index(index, path.name, written, mesh.dim)
 
 
 def _write_index(path: Path, name: str, file: Any, dim: int) -> None:
@@ -113,17 +137,28 @@ def _write_index(path: Path, name: str, file: Any, dim: int) -> None:
         index.write("</Grid>\n</Domain></Xdmf>\n")
 
 
-def last_velocity(path: Path) -> Field:
-    """Return the last velocity in a file of snapshots."""
+def last_state(path: Path) -> LastState:
+    """Return where the run of a file of snapshots ended; in files of 1.1.0, its last snapshot."""
+
+    def read(group: Any, name: str) -> np.ndarray:
+        return read_array(own_member(group, name), name)
+
     with naming(path), parsing("a file of snapshots"):
         check_readable(path, limit=2**62)
         with h5py.File(path, "r") as file:
             if own_member(file, "velocity") is None or own_member(file, "mesh") is None:
                 raise InputError("This is not a file that --snapshots wrote.")
-            check_version(read_array(own_member(file, "format_version"), "format_version"))
-            fields = own_member(file, "velocity")
-            points, last = (
-                own_member(file["mesh"], "points"),
-                own_member(fields, str(len(fields) - 1)),
-            )
-            return Field(*(read_array(item, item.name).reshape(-1, 3) for item in (points, last)))
+            check_version(read(file, "format_version"))
+            names = json.loads(hdf5.read_text(path, own_member(file, "metadata")))["inputs"]
+            points = read(file["mesh"], "points").reshape(-1, 3)
+            loop: tuple[Any, ...] = ()
+            if (last := own_member(file, "last")) is None:
+                t, u = (read(file, name)[-1] for name in "tu")
+                velocity = read(file["velocity"], str(len(file["velocity"]) - 1))
+            else:
+                t, u, velocity = (read(last, name) for name in ("t", "u", "velocity"))
+                loop = bytes(read(last, "controller").astype(np.uint8)).decode(), read(last, "loop")
+            if not np.isfinite(np.append(t, u)).all():
+                raise ValueError("its last time or input is no number")
+            given = dict(zip(names, np.ravel(u).tolist(), strict=True))
+            return LastState(float(np.squeeze(t)), points, velocity.reshape(-1, 3), given, *loop)

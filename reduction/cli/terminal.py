@@ -136,7 +136,9 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
 
 @contextlib.contextmanager
-def deferred_interrupt() -> Iterator[Callable[[], bool]]:
+def deferred_interrupt(
+    plan: str = "Finishing with the best model so far.",
+) -> Iterator[Callable[[], bool]]:
     """Yield a function that tells whether Ctrl-C was pressed. A second one interrupts at once."""
     first: list[float] = []
 
@@ -148,7 +150,7 @@ def deferred_interrupt() -> Iterator[Callable[[], bool]]:
             first.append(time.monotonic())
             # The signal may have come within a print, which cannot be entered again.
             if is_speaker():
-                os.write(2, b"Finishing with the best model so far. Ctrl-C again stops at once.\n")
+                os.write(2, f"{plan} Ctrl-C again stops at once.\n".encode())
 
     before = signal.signal(signal.SIGINT, note)
     try:

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
+from scipy.io import savemat
 
 import oseen_bench
 import reduction
@@ -140,7 +141,7 @@ def test_a_loop_without_a_solution_is_refused(channel):
 
 @expects("last value is held")
 def test_an_unstable_loop_is_never_passed_off_as_stable(channel):
-    with pytest.raises(oseen_bench.BlowUpError, match="controller makes the loop unstable"):
+    with pytest.raises(oseen_bench.BlowUpError, match="The controller lost the flow"):
         simulate(channel, 20, (T, small(T)), controller=gain([[0.02, 0, 0], [0, 0, 0]]))
     with pytest.warns(ReductionWarning, match="unstable pole near s = 6"):
         simulate(channel, u=(T, small(T)), controller=gain([[1e-6, 0, 0], [0, 0, 0]]), step=0.01)
@@ -158,7 +159,9 @@ ONES = {"B": np.ones((2, 3)), "C": np.ones((2, 2))}
         (DescriptorSystem(E=np.zeros((2, 2)), A=np.eye(2), B2=ONES["B"], **ONES), "not proper"),
         (DescriptorSystem(E=np.zeros((2, 2)), A=np.ones((2, 2)), **ONES), "singular"),
         (DescriptorSystem(A=1j * np.eye(2), **ONES), "complex"),
-        (signal.StateSpace(-np.eye(2), *ONES.values(), np.zeros((2, 3))), "must be a file"),
+        (signal.StateSpace(-np.eye(2), *ONES.values(), np.zeros((2, 3)), dt=0.1), "discrete"),
+        ({"gain": 1}, "must be a file"),
+        ([1, 2, 3], r"needs 3 input\(s\) and 2 output"),
         (lambda t, y: y, "Shapes disagree"),
         (lambda t, y: [np.nan, 0], "finite|NaN"),
     ],
@@ -166,3 +169,26 @@ ONES = {"B": np.ones((2, 3)), "C": np.ones((2, 2))}
 def test_bad_controllers_are_refused(channel, controller, cause):
     with pytest.raises(InputError, match=cause):
         simulate(channel, 1, controller=controller)
+
+
+def test_a_static_gain_is_a_controller_in_any_form(channel, in_folder):
+    D = np.array([[0, 0, 0], [0.3, -2, 0.5]])
+    savemat("alone.mat", {"K": D})
+    savemat(
+        "empty.mat", {"A": np.zeros((0, 0)), "B": np.zeros((0, 3)), "C": np.zeros((2, 0)), "D": D}
+    )
+    np.savez("gain.npz", D=D)
+    np.savetxt("gain.csv", D, delimiter=",")
+    u = T[:20], small(T[:20])
+    truth = simulate(channel, u=u, controller=lambda t, y: D @ y, step=T[1]).u
+    for form in (D, D.tolist(), "alone.mat", "empty.mat", "gain.npz", "gain.csv"):
+        assert misfit(simulate(channel, u=u, controller=form, step=T[1]).u, truth) < 1e-8
+
+
+def test_a_controller_that_loses_the_flow_is_named(channel, in_folder):
+    DescriptorSystem(A=[[4.0]], B=[[0, 1.0, 0]], C=[[0], [1e3]]).save("k.mat")
+    with pytest.raises(oseen_bench.BlowUpError) as caught:
+        simulate(channel, 50, ([0, 1, 50], [[0, 0], [0, 1], [0, 0]]), controller="k.mat")
+    assert "The controller k.mat lost the flow" in str(caught.value)
+    assert "itself unstable, with the pole 4." in str(caught.value)
+    assert "mesh" not in str(caught.value)

@@ -204,7 +204,7 @@ def test_snapshots_solve_the_exported_equations(bench, tmp_path):
     node = np.linalg.norm(points[:, :2] - [0.9, 1], axis=1).argmin()
     assert fields["pressure"][node] == pytest.approx(bench.steady.outputs["point_p"] + y[-1, 1])
 
-    on = simulate(bench, 0.2055, ([0.204, 0.2055], [u[-1], response.u[-1]]), start=path)
+    on = simulate(bench, 0.2055, ([0.204, 0.2055], [u[-1], response.u[-1]]), start=velocity)
     assert on.velocity == pytest.approx(response.velocity, abs=1e-5)
     assert sorted(file.suffix for file in tmp_path.iterdir()) == [".h5", ".xdmf"]
 
