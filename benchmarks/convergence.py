@@ -78,6 +78,12 @@ def pinball() -> None:
         row(*start, *(f"{drag:.5f}" for drag in drags), f"{difference:.0e}", f"{lifts[1]:.5f}")
 
 
+def backward_step() -> None:
+    for start, bench in meshes("backward-step", "peak gain", "at omega", "second gain at 0.5"):
+        found = bench.gain([0.4, 0.45, 0.5, 0.55], 2)
+        row(*start, f"{found.peak_gain:.0f}", f"{found.peak_omega:.4f}", f"{found.gains[2, 1]:.2f}")
+
+
 TABLES = {
     "dfg": dfg,
     "dfg-3d": lambda: forces("dfg-3d", DFG_3D),
@@ -86,6 +92,7 @@ TABLES = {
     "open-cavity": lambda: modes("open-cavity", OPEN_CAVITY),
     "lid-cavity": lid_cavity,
     "pinball": pinball,
+    "backward-step": backward_step,
 }
 
 if __name__ == "__main__":
