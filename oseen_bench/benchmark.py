@@ -128,69 +128,6 @@ class Benchmark:
             for row, sensor in enumerate(self.outputs)
         ]
 
-    def summary(self, spectrum: Spectrum | None = None) -> dict[str, Any]:
-        """Return the figures by which a benchmark is judged."""
-        steady, (n_pressure, n_velocity) = self.steady, self.blocks.J.shape
-        notes, stability = [], {}
-        if any(pair["linear"] for pair in self.linear_parts()):
-            notes.append(
-                "Where H grows like s, P0 grows like 1/h as the mesh is refined; P1 converges."
-            )
-        if n_pressure < self.mesh.n_corners:
-            notes.append("The flow has no outlet, so pressures are relative to their mean.")
-        if spectrum is not None:
-            stability = {
-                "eigenvalues": spectrum.values,
-                "searched": spectrum.searched,
-                "stable": spectrum.stable,
-                **self._couplings(spectrum),
-            }
-            notes.append(f"'stable' speaks of the frequencies up to {spectrum.searched:.3g} rad/s.")
-        return {
-            "case": self.case.name,
-            "reynolds": self.case.reynolds,
-            "nu": self.nu,
-            "reference_length": self.reference_length,
-            "cells": len(self.mesh.cells),
-            "n_velocity": n_velocity,
-            "n_pressure": n_pressure,
-            "n_control": len(self.blocks.b_gamma),
-            **{f"{side[:-1]}_names": self.metadata[side] for side in ("inputs", "outputs")},
-            "newton_iterations": steady.iterations,
-            "stream": steady.axes[0],
-            "drag": steady.drag,
-            "lift": steady.lift,
-            "forces": steady.forces,
-            "pressure_difference": steady.pressure_difference,
-            "steady_outputs": steady.outputs,
-            "polynomial_part": self.linear_parts(),
-            **stability,
-            "notes": notes,
-        }
-
-    def _couplings(self, spectrum: Spectrum) -> dict[str, Any]:
-        """List each unstable mode's wavemaker, and its coupling with each control and sensor."""
-        if (adjoint := spectrum.adjoint) is None:
-            return {}
-        unstable = np.flatnonzero(spectrum.values.real >= 0)
-
-        def listed(kind: str, names: list[str], strengths: np.ndarray) -> list[dict[str, Any]]:
-            return [
-                {"mode": k + 1, kind: name, "strength": abs(strength)}
-                for k in unstable
-                for name, strength in zip(names, strengths[k], strict=True)
-            ]
-
-        places = self.mesh.points[adjoint.sensitivity.argmax(axis=1)]
-        return {
-            "unstable_modes": [
-                {"mode": k + 1, "eigenvalue": spectrum.values[k], "wavemaker": places[k]}
-                for k in unstable
-            ],
-            "controllability": listed("control", self.metadata["inputs"], adjoint.controllability),
-            "observability": listed("sensor", self.metadata["outputs"], adjoint.observability),
-        }
-
     def spectrum(
         self,
         count: int = 4,

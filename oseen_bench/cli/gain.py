@@ -48,6 +48,7 @@ def gain(
     """Find how much a flow amplifies harmonic forces. Runs under mpirun, and resumes."""
     import numpy as np
 
+    from oseen_bench.analysis.summary import summary
     from oseen_bench.export import FIELD_SUFFIXES
     from reduction.io.files import check_target, checkpoint_of
     from reduction.parallel import limits
@@ -96,7 +97,7 @@ def gain(
     ]
     if len(omega) > 1 and found.peak_omega and found.peak_omega in omega[[0, -1]]:
         notes.append("The gain is largest at an end of the band, and may peak beyond it.")
-    facts = bench.summary()
+    facts = summary(bench)
     result = {
         **{key: facts[key] for key in ("case", "reynolds", "n_velocity", "n_pressure")},
         "points": len(omega),

@@ -51,6 +51,7 @@ def generate(
     as_json: AsJson = False,
 ) -> None:
     """Build a benchmark system and export its matrices. Runs under mpirun."""
+    from oseen_bench.analysis.summary import summary
     from oseen_bench.export import FIELD_SUFFIXES, check_form, check_quadratic
     from reduction.cli.summaries import summary as system_summary
     from reduction.io.files import check_target
@@ -100,7 +101,7 @@ def generate(
         check=lambda flow, grid: check_quadratic(out, flow, grid) if quadratic else None,
     )
     spectrum = bench.spectrum(report=terminal.say) if eigenvalues else None
-    result = bench.summary(spectrum) | {"form": form, "out": out, "fields": vtk}
+    result = summary(bench, spectrum) | {"form": form, "out": out, "fields": vtk}
     parallel.on_root(comm, lambda: bench.save_fields(vtk, spectrum))
     if gather:
         parallel.on_root(comm, lambda: bench.save(out, form=form, quadratic=quadratic))

@@ -12,6 +12,7 @@ import numpy as np
 import oseen_bench
 import reduction
 from oseen_bench import stack
+from oseen_bench.analysis.summary import summary
 from oseen_bench.case.values import RESOLUTIONS
 from oseen_bench.study import figures
 from oseen_bench.study.experiments import (
@@ -39,7 +40,7 @@ def _flow(store: Store, name: str, preset: str, resolution: str) -> dict[str, An
     def make(facts: Path, system: Path, fields: Path) -> None:
         bench = oseen_bench.generate(preset, resolution=resolution)
         sensor = bench.case.sensors[0].box(bench.reference_length)
-        record = bench.summary() | {"sensor": sensor, "mesh_hash": bench.mesh.fingerprint}
+        record = summary(bench) | {"sensor": sensor, "mesh_hash": bench.mesh.fingerprint}
         store.write(lambda: bench.save(system))
         store.write(lambda: bench.save_fields(fields))
         store.write(lambda: write_text(facts, json.dumps(plain(record), indent=1)))

@@ -7,6 +7,7 @@ from scipy.sparse.linalg import eigs
 
 import oseen_bench
 import reduction
+from oseen_bench.analysis.summary import summary
 
 pytestmark = pytest.mark.slow
 
@@ -58,7 +59,7 @@ def test_the_couplings_multiply_to_the_residue_of_h(cylinder):
     H = reduction.sample(bench.system("Cv,Cf"), spectrum.values[0] + circle, method="direct").H
     b, c = spectrum.adjoint.controllability[0], spectrum.adjoint.observability[0]
     assert np.outer(c, b) == pytest.approx(np.tensordot(circle, H, 1) / 4, rel=1e-5)
-    listed = bench.summary(spectrum)
+    listed = summary(bench, spectrum)
     seen = {row["sensor"]: row["strength"] for row in listed["observability"]}
     # The mode is antisymmetric, so the drag does not see it.
     assert seen["drag"] < 0.01 * seen["lift"]

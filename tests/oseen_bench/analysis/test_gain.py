@@ -1,4 +1,4 @@
-"""Optimal gains, against a dense SVD and a published peak; and the command."""
+"""Optimal gains, against a dense SVD and a separate implementation; and the command."""
 
 import os
 from pathlib import Path
@@ -101,7 +101,7 @@ def test_the_command_gives_the_same_on_two_ranks(tiny, file, in_folder):
 
 
 @pytest.mark.slow
-def test_the_backward_step_amplifies_noise_near_the_published_frequency():
+def test_the_backward_step_amplifies_noise_most_near_its_known_frequency():
     # This mesh lacks a fifth of the gain of 7,500. benchmarks/convergence.py has the finer ones.
     found = oseen_bench.generate("backward-step", resolution="coarse").gain([0.3, 0.45, 0.7])
     assert 0.47 < found.peak_omega < 0.49
