@@ -58,6 +58,7 @@ class Input:
         linear: bool,
         last: LastState | None = None,
     ) -> None:
+        self._arguments = given, names, linear, last
         if end is not None and not np.isfinite(end):
             raise InputError(f"--end must be a finite time, not {end}.")
         if is_table := given is not None and not callable(given):
@@ -113,6 +114,11 @@ class Input:
                 f"The run goes on at t = {begun:g}, so the input before that time is not used, and "
                 "u jumps there. If the table is meant to begin now, add that time to its own."
             )
+
+    def until(self, end: float) -> "Input":
+        """Return the same input for a run with another end."""
+        given, names, linear, last = self._arguments
+        return Input(given, names, end, linear, last)
 
     def _piece(self, t: float) -> int:
         return int(self._ends.searchsorted(t))

@@ -131,11 +131,7 @@ def simulate(
             _check_outputs(table, states, [controller, start, flow.geometry, flow.facets])
         names, origin = [control.name for control in flow.controls], loaded(start)
         last = origin if isinstance(origin, LastState) else None
-
-        def input_until(end: float | None) -> Input:
-            return Input(u, names, end, interpolation == "linear", last)
-
-        given = input_until(end)
+        given = Input(u, names, end, interpolation == "linear", last)
         schedule = Schedule.of(given.start, given.end, step, every)
         shape, called, notes = (len(flow.sensors), len(names)), "controller", []
         if isinstance(path := controller, str | PathLike):
@@ -171,18 +167,8 @@ def simulate(
 
     plan = accepted = None
     if table is not None and feedback.fingerprint() is not None:
-        first_end, accepted = given.end, identity(schedule, given)
-        # A checkpoint of this run with another end keeps its steps.
-        if old := parallel.on_root(comm, lambda: stored_plan(checkpoint_of(table), given.end)):
-            with contextlib.suppress(InputError):
-                steps = Schedule.of(given.start, old.first_end, step, every)
-                if identity(steps.until(old.end), input_until(old.end)) == old.identity:
-                    schedule, first_end, accepted = (
-                        steps.until(given.end),
-                        old.first_end,
-                        old.identity,
-                    )
-        plan = Plan(identity(schedule, given), given.end, first_end)
+        old = parallel.on_root(comm, lambda: stored_plan(checkpoint_of(table), given.end))
+        schedule, plan, accepted = _planned(old, given, step, every, identity)
     if isinstance(first, str) and first == "mode":
         report("Leading mode")
         first, note = on_mode(bench, comm)
@@ -218,6 +204,29 @@ def _case(case: Benchmark | Case | FilePath, *overrides: Any) -> Case:
     if any(value is not None for value in overrides):
         raise InputError("A Benchmark has its mesh and its Reynolds number. Give a case instead.")
     return case.case
+
+
+def _planned(
+    old: Plan | None,
+    given: Input,
+    step: float | None,
+    every: float | None,
+    identity: Callable[[Schedule, Input], str],
+) -> tuple[Schedule, Plan, str]:
+    """Return a run's times, its plan, and the hash of the checkpoint that it may go on from.
+
+    If the `old` checkpoint is of this run but for its end, the run keeps that one's steps.
+    """
+    # The times of another run need not make sense for this input.
+    with contextlib.suppress(InputError):
+        if old is not None:
+            steps = Schedule.of(given.start, old.first_end, step, every)
+            if identity(steps.until(old.end), given.until(old.end)) == old.identity:
+                steps = steps.until(given.end)
+                return steps, Plan(identity(steps, given), given.end, old.first_end), old.identity
+    steps = Schedule.of(given.start, given.end, step, every)
+    plan = Plan(identity(steps, given), given.end, given.end)
+    return steps, plan, plan.identity
 
 
 def _check_outputs(table: Path | None, states: Path | None, inputs: list[Any]) -> None:
