@@ -103,17 +103,18 @@ class _Page:
         side = np.abs(stream_axes[2]).argmax() if mesh.dim == 3 else 2
         self.plane = [k for k in range(3) if k != side]
         self._points, self._cells = mesh.points[:, [*self.plane, side][: mesh.dim]], mesh.cells
-        self._lift = stream_axes[1]
+        self._axes = stream_axes
         self.whole = _bounds(self._points[:, :2])
 
-    def where_large(self, title: str, field: np.ndarray, label: str) -> _View:
-        """Return a view of a size, or of a complex velocity's part across the stream."""
+    def where_large(self, title: str, field: np.ndarray, label: str = "") -> _View:
+        """Return a view of a size, or of a complex velocity's largest component."""
         sizes = np.linalg.norm(field.reshape(len(field), -1), axis=1)
         large = _bounds(self._points[sizes >= _VISIBLE * sizes.max(), :2])
         window = Bbox.intersection(large.padded(0.15 * max(large.size)), self.whole)
         if field.ndim == 2:
-            across = field @ self._lift
-            field = (across * np.exp(-1j * np.angle(across[np.abs(across).argmax()]))).real
+            k = int(np.linalg.norm(field @ self._axes.T, axis=0).argmax())
+            part, label = field @ self._axes[k], ("streamwise", "crosswise", "sideways")[k]
+            field = (part * np.exp(-1j * np.angle(part[np.abs(part).argmax()]))).real
         return _View(title, window if window and all(window.size) else self.whole, field, label)
 
     def figure(self, rows: Sequence[Sequence[_View]], room: float = 0.0) -> Figure:
@@ -179,8 +180,8 @@ def _close_windows(page: _Page, mesh: Mesh, controls: Sequence[Mark], length: fl
     for part in sorted(parts, key=lambda part: max(part.size)):
         # A slot is a sixteenth of its window, unless that would be far larger than the bodies.
         size, middle = max(part.size), part.get_points().mean(axis=0)
-        half = max(size, min(8 * size or length / 2, length))
-        window = Bbox([middle - half, middle + half])
+        half = max(size, min(8 * size or length, length))
+        window = Bbox.intersection(Bbox([middle - half, middle + half]), page.whole) or page.whole
         joined = [other for other in windows if other.overlaps(window)]
         windows = [other for other in windows if other not in joined]
         windows.append(Bbox.union([window, *joined]))
@@ -190,20 +191,24 @@ def _close_windows(page: _Page, mesh: Mesh, controls: Sequence[Mark], length: fl
 def _draw_marks(axes: Any, items: Sequence[Mark], plane: list[int], clip: bool) -> None:
     # Of two controls on one wall the smaller lies on top, and sensors are thin lines above both.
     for mark in sorted(items, key=lambda mark: (not mark.is_control, -len(mark.paths))):
-        width, paths = 5.0 if mark.is_control else 0.9, mark.paths[..., plane]
-        edge = [withStroke(linewidth=width + 1, foreground="black")]
-        style = {"color": mark.colour, "clip_on": clip, "path_effects": edge, "zorder": 3}
+        paths = mark.paths[..., plane]
+        # In a close view, a slot stands out from its wall.
+        extent = np.ptp(axes.transData.transform(paths.reshape(-1, 2)), axis=0).max()
+        width = (10.0 if clip and extent < axes.bbox.width / 4 else 4.0) if mark.is_control else 0.9
+        style = {"color": mark.colour, "clip_on": clip, "zorder": 3}
         single = ~np.ptp(paths, axis=1).any(axis=1)
         if single.any():
-            axes.plot(*paths[single, 0].T, "^" if mark.is_control else "o", ms=5, **style)
+            axes.plot(*paths[single, 0].T, "^" if mark.is_control else "o", mec="k", **style)
         if not single.all():
             joined = np.concatenate([paths, np.nan * paths[:, :1]], axis=1)[~single]
-            axes.plot(*joined.reshape(-1, 2).T, linewidth=width, **style)
+            edge = [withStroke(linewidth=width + 1, foreground="black")]
+            axes.plot(*joined.reshape(-1, 2).T, linewidth=width, path_effects=edge, **style)
 
 
 def _label(axes: Any, mark: Mark, points: np.ndarray, taken: list[Bbox]) -> None:
     """Write a label at the nearest place round some points that hides least."""
     pixels, em = axes.transData.transform(points), 8 * axes.figure.dpi / 72
+    span = np.ptp(pixels, axis=0).max()
     half = em * np.array([0.31 * len(mark.label) + 0.3, 0.85])
 
     def place(distance: float, angle: float) -> tuple[float, Bbox, int]:
@@ -216,6 +221,10 @@ def _label(axes: Any, mark: Mark, points: np.ndarray, taken: list[Bbox]) -> None
         hidden = sum(np.prod(part.size) for b in taken if (part := Bbox.intersection(box, b)))
         line = np.linspace(pixels[start], middle, 12)[2:]
         crossed = sum(other.count_contains(line) for other in taken) * em**2
+        # A line that starts on a smaller control would seem to point at that.
+        crossed += (
+            sum(b.contains(*pixels[start]) for b in taken if max(b.size) < span / 2) * 5 * em**2
+        )
         return float(hidden + crossed + outside / 2 + distance * em), box, start
 
     places = itertools.product((1.5, 3, 5, 8), np.radians(np.arange(45, 405, 22.5)))
@@ -277,10 +286,10 @@ def flow_figure(
     if spectrum is not None:
         value = spectrum.values[0]
         name = f"leading mode: {value.real:.4g} + {value.imag:.4g}i"
-        rows.append([page.where_large(name, spectrum.modes[0], "across the stream")])
+        rows.append([page.where_large(name, spectrum.modes[0])])
         if (adjoint := spectrum.adjoint) is not None:
             pair = [
-                page.where_large("its adjoint", adjoint.modes[0], "across the stream"),
+                page.where_large("its adjoint", adjoint.modes[0]),
                 page.where_large("structural sensitivity", adjoint.sensitivity[0], "$|w| |v|$"),
             ]
             rows += [pair] if _panel_sizes(pair)[1] > _LOWEST else [pair[:1], pair[1:]]
@@ -293,7 +302,7 @@ def gain_figure(title: str, mesh: Mesh, stream_axes: np.ndarray, gain: OptimalGa
     """Draw the gains over the frequency, and the optimal forcing and response at their peak."""
     page, peak = _Page(mesh, stream_axes), f"at the peak, {gain.peak_omega:.4g} rad/s"
     fields = {f"optimal forcing {peak}": gain.forcing, "its response": gain.response}
-    rows = [[page.where_large(name, field, "across the stream")] for name, field in fields.items()]
+    rows = [[page.where_large(name, field)] for name, field in fields.items()]
     figure = page.figure(rows, _ABOVE + _CURVES + _BELOW)
     inches = [_LEFT, figure.get_figheight() - _ABOVE - _CURVES, _WIDTH - _LEFT - _BAR, _CURVES]
     axes = figure.add_axes(tuple(inches / np.tile(figure.get_size_inches(), 2)))
