@@ -114,7 +114,8 @@ class _Page:
         if field.ndim == 2:
             k = int(np.linalg.norm(field @ self._axes.T, axis=0).argmax())
             part, label = field @ self._axes[k], ("streamwise", "crosswise", "sideways")[k]
-            field = (part * np.exp(-1j * np.angle(part[np.abs(part).argmax()]))).real
+            # The phase at which it is largest, by at most a quarter turn, which keeps its sign.
+            field = (part * np.exp(-0.5j * np.angle(part[np.abs(part).argmax()] ** 2))).real
         return _View(title, window if window and all(window.size) else self.whole, field, label)
 
     def figure(self, rows: Sequence[Sequence[_View]], room: float = 0.0) -> Figure:

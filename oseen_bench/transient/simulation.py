@@ -138,6 +138,11 @@ def simulate(
             called = f"controller {path}"
             controller = load_controller(Path(path), variables or {}, shape[::-1])
             remarks = getattr(controller, "metadata", {}).get("reading", [])
+            if isinstance(controller, np.ndarray):
+                sensors = ", ".join(sensor.name for sensor in flow.outputs)
+                remarks = [
+                    f"A static gain, with columns for {sensors} and rows for {', '.join(names)}."
+                ]
             notes += [f"{path}: {note}" for note in remarks]
         feedback = as_feedback(controller, shape, schedule.fixed, comm)
         loop, note = (None, "") if last is None else continued(last, start, given, feedback)

@@ -205,6 +205,7 @@ def read_inputs(
     t, axes = _times(sheet, notes)
     # An input's column counts even if no cell of it is a number, so that it is refused by name.
     named = [k for k, column in enumerate(sheet.columns) if column.port]
+    named += _by_name(sheet, list(range(len(sheet.columns))), names).values()
     found = sorted({*sheet.table.numeric, *named} - {*axes})
     if not (inputs := _inputs(sheet, found, names, notes)):
         raise InputError("There is no column of inputs beside the time.")

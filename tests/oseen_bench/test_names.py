@@ -72,6 +72,12 @@ def test_a_table_of_some_inputs_has_to_name_each(tmp_path, header):
         inputs(tmp_path, header)
 
 
+def test_a_named_input_with_no_numbers_is_not_taken_as_zero(tmp_path):
+    (tmp_path / "u.csv").write_text("t,belt,jet\n0,1,off\n1,2,on\n")
+    with pytest.raises(InputError, match="off"):
+        read_signal(tmp_path / "u.csv", None, ["inflow", "belt", "jet"])
+
+
 def test_columns_that_are_paired_by_their_order_are_shown(tmp_path):
     with pytest.warns(ReductionWarning, match="'Belt speed' drives inflow; 'Inflow rate' drives B"):
         assert inputs(tmp_path, "Belt speed,Inflow rate,Jet flux") == [1, 2, 3]

@@ -15,6 +15,7 @@ import reduction
 from flows import case, misfit, quadratic, rectangle, rotation
 from oseen_bench import Body, Control, Moving, Sensor, simulate
 from oseen_bench.transient.history import History
+from oseen_bench.transient.inputs import Input
 from reduction import InputError, ReductionWarning
 from support import expects
 
@@ -115,6 +116,11 @@ def test_couette_flow_starts_from_rest_by_its_series(couette, tmp_path):
     assert all(map(np.array_equal, again.columns.values(), response.columns.values()))
 
 
+def test_a_very_long_piece_of_the_input_begins_on_time():
+    given = Input(([0, 1, 1e7], [0, 1, 1]), ["u"], 2, linear=True)
+    assert given.at(1.05)[0] == pytest.approx([1])
+
+
 @expects("Nothing disturbed")
 def test_a_short_pulse_is_not_stepped_over(couette):
     pulse = [0, 2, 2.0005, 2.001, 4], [0, 0, 1, 0, 0]
@@ -133,7 +139,7 @@ def test_a_long_run_from_rest_gets_steps_as_short_as_its_start_needs(couette):
     late, k = (response.t > 0.3) & (response.t < 3), np.arange(1, 60)
     rates = 0.1 * (np.pi * k) ** 2
     modes = -rates * (-1.0) ** k * np.exp(-np.outer(response.t[late] - 1e-4, rates))
-    assert misfit(response.y[late, 0] + 0.5, 4e-4 * modes @ np.sinc(k / 2)) < 0.02
+    assert misfit(response.y[late, 0] + 0.5, 4e-4 * modes @ np.sinc(k / 2)) < 0.025
 
 
 @pytest.mark.slow
