@@ -7,7 +7,8 @@ singular values of N* K L^-* are those of R on the span of V. They rise towards 
 every step, of either operator.
 
 If the last two steps raised a value by d' and then by d, the rest of a geometric series is
-d^2 / (d' - d). That is the estimate of its error.
+d^2 / (d' - d). That is the estimate of its error. In a long run, d' and d are each the rise over a
+tenth of the steps so far.
 """
 
 from collections.abc import Callable

@@ -180,11 +180,10 @@ class Slot(Kind):
         inside = np.abs(t - 0.5) < 0.5 - _AT_THE_END
         if len(np.unique(site.mesh.facets[facets][inside])) < 3:
             raise InputError(f"{what} covers fewer than three nodes. Widen it or refine the mesh.")
-        # On a body that a plane of symmetry cuts, only a part of the slot may be in the flow.
-        near = t[inside.any(axis=1)]
-        near = np.where(np.abs(near - 0.5) < 0.5 - _AT_THE_END, near, near > 0.5)
         area = math.radians(control.width) * shape.radius * site.mesh.span(facets, site.axes)
-        fluxes = area * profiles.integrals(profile, near.min(), near.max())
+        arcs = _covered(t, 360 / control.width).clip(0, 1)
+        arcs = arcs[arcs[:, 1] - arcs[:, 0] > _AT_THE_END]
+        fluxes = area * np.sum([profiles.integrals(profile, *arc) for arc in arcs], axis=0)
         speeds = np.where(inside, profiles.speeds(profile, t), 0)
         velocity = profiles.with_flux(site, facets, speeds, radial, fluxes, what)
         return _on_boundary(site, velocity, True)
@@ -268,6 +267,20 @@ KINDS: dict[str, Kind] = {
 
 def _on_boundary(site: Site, velocity: np.ndarray, crosses: bool) -> Actuation:
     return Actuation(velocity, site.mesh.paths(np.flatnonzero(velocity.any(axis=(1, 2)))), crosses)
+
+
+def _covered(t: np.ndarray, period: float) -> np.ndarray:
+    """Return the intervals that facets cover, from an angle t (facets, nodes) with this period.
+
+    On a body that a plane of symmetry cuts, only a part of a slot may be in the flow.
+    """
+    unwrapped = np.unwrap(t, period=period)
+    spans = np.column_stack([unwrapped.min(axis=1), unwrapped.max(axis=1)])
+    spans = np.vstack([spans + turn * period for turn in (-1, 0, 1)])
+    low, high = spans[spans[:, 0].argsort()].T
+    reach = np.maximum.accumulate(high)
+    gaps = low[1:] > reach[:-1] + _AT_THE_END
+    return np.column_stack([low[np.append(True, gaps)], reach[np.append(gaps, True)]])
 
 
 def _held_facets(control: Control, site: Site) -> np.ndarray:

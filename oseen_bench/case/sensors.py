@@ -176,9 +176,10 @@ class Shear(Kind):
 
         mesh, direction = site.mesh, _unit_direction(sensor, site)
         facets = mesh.select(sensor.boundary, f"the sensor '{sensor.name}'")
-        normals = mesh.normals[facets]
-        tangential = np.linalg.norm(normals, axis=-1) - np.abs(normals @ direction)
-        if not (tangential > 1e-12 * np.abs(normals).max(initial=0)).any():
+        if sensor.direction is None and not _runs_along(mesh.normals[facets], direction):
+            # The wall faces the stream, as under an impinging jet.
+            direction = np.eye(mesh.dim)[0]
+        if not _runs_along(mesh.normals[facets], direction):
             raise InputError(
                 f"The sensor '{sensor.name}' has no wall along {direction.tolist()}, so it would "
                 "read nothing. Give another 'direction' or 'boundary'."
@@ -198,6 +199,12 @@ KINDS: dict[str, Kind] = {
     "force": Force(),
     "shear": Shear(),
 }
+
+
+def _runs_along(normals: np.ndarray, direction: np.ndarray) -> bool:
+    """Whether a direction has a part along some of a wall."""
+    tangential = np.linalg.norm(normals, axis=-1) - np.abs(normals @ direction)
+    return bool((tangential > 1e-12 * np.abs(normals).max(initial=0)).any())
 
 
 def _unit_direction(sensor: Sensor, site: Site) -> np.ndarray:

@@ -65,9 +65,7 @@ def gain(
             check_target(plot, SUFFIXES)
         low, high = in_radians(band, None, from_zero=True) or band
         limits.check_samples(points)
-        omega = np.unique(
-            (np.geomspace if low else np.linspace)(low, high, points * (low < high) or 1)
-        )
+        omega = (np.geomspace if low else np.linspace)(low, high, points if low < high else 1)
     parallel.group_of(comm, ranks_per_solve)
     bench = oseen_bench.generate(
         case,

@@ -29,13 +29,10 @@ def load_controller(
             return _table(path, shape)
         found = read_container(path, settings=variables).variables
         matrices = {name: M for name, M in found.items() if 0 not in getattr(M, "shape", (0,))}
-        others = {name.upper() for name in matrices} & {*"ABCEM"} or variables.keys() - {"D"}
-        gains = (
-            [variables["D"]]
-            if "D" in variables
-            else [n for n in matrices if n in "D K d k".split()]
-        )
-        if not others and len(gains) == 1 and gains[0] in matrices:
+        dynamic = variables.keys() - {"D"} or {*"ABCEM"} & {name.upper() for name in matrices}
+        wanted = [variables["D"]] if "D" in variables else "DKdk"
+        gains = [name for name in wanted if name in matrices]
+        if len(gains) == 1 and not dynamic:
             return arrays.dense(gains[0], matrices[gains[0]])
     return load_system_or_model(path, None, variables)
 

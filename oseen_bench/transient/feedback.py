@@ -227,21 +227,22 @@ class FunctionFeedback(Feedback):
         return parallel.on_root(self._comm, lambda: self._solve(t, y, u)), past
 
 
+def _static(value: Any, sensors: int) -> ReducedModel:
+    """Return a matrix of gains as a model without states. A row or a column may be a vector."""
+    gain = arrays.dense("The controller's gain", value)
+    if gain.ndim > 2 or np.iscomplexobj(gain):
+        raise InputError("A static gain is a real matrix, with a row for each control.")
+    if gain.ndim < 2:
+        gain = gain.reshape((-1, 1) if sensors == 1 else (1, -1))
+    return ReducedModel(realization.empty(*gain.shape), gain[None])
+
+
 def as_feedback(controller: Any, shape: tuple[int, int], fixed: bool, comm: Any) -> Feedback:
     """Check a controller against the flow's numbers of outputs and inputs; steps may be `fixed`."""
     if controller is None:
         return Feedback()
     if isinstance(controller := as_system(controller), np.ndarray | list | tuple | Number):
-        gain = arrays.dense("The controller's gain", controller)
-        # One row or one column needs no second axis.
-        gain = (
-            gain.reshape(shape[::-1])
-            if gain.ndim < 2 and gain.size == max(shape) == np.prod(shape)
-            else np.atleast_2d(gain)
-        )
-        if gain.ndim != 2 or np.iscomplexobj(gain):
-            raise InputError("A static gain is a real matrix, with a row for each control.")
-        controller = ReducedModel(realization.empty(*gain.shape), gain[None])
+        controller = _static(controller, sensors=shape[0])
     if isinstance(controller, DescriptorSystem | ReducedModel):
         return SystemFeedback(controller, shape)
     # Other libraries' systems can be called too, but with a frequency.

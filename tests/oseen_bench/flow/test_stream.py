@@ -49,6 +49,15 @@ def test_the_stream_is_that_of_the_strongest_inflow_or_else_of_the_walls(tmp_pat
     assert axes == pytest.approx(np.array([stream, [-stream[1], stream[0]]]))
 
 
+def test_shear_on_a_wall_that_faces_the_stream_is_along_x(tmp_path):
+    wall = box(1, 0, 2, 0)
+    sensors = [Sensor(f"{d}", "shear", boundary=wall, direction=d) for d in (None, (1, 0))]
+    roles = {"inlet": TOP, "outlet": (LEFT, RIGHT), "walls": BOTTOM}
+    bench = oseen_bench.generate(case(rectangle(tmp_path / "m.vtu"), [], sensors, boundaries=roles))
+    default, along_x = bench.steady.outputs.values()
+    assert default == along_x > 0
+
+
 def test_an_outlet_that_cuts_the_recirculation_gets_a_warning():
     flow = case(
         Channel(1.0, 1, (0.6, 0.5), 0.3), [], [Sensor("y", "force")], size=0.15, reynolds=100

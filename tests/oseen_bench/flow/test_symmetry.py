@@ -104,12 +104,12 @@ def test_a_turned_or_mirrored_case_has_the_same_forces_fluxes_and_response(
 
 @pytest.mark.parametrize("profile", ["parabolic", "sine"])
 def test_half_of_a_symmetric_case_has_half_its_drag_and_flux(half, tmp_path, profile):
-    slots = [Control("tail", "slot", profile, angle=0, width=70)]
+    slots = [Control(f"{w}", "slot", profile, angle=0, width=w) for w in (70, 360)]
     part, whole = (
         generate(tmp_path / "m.vtu", half, np.eye(half.dim), doubled=d, profile=profile, more=slots)
         for d in (False, True)
     )
-    stated = np.array([2, 1.2, 0.3 * np.radians(70)]) * (1 if half.dim == 2 else 0.5)
+    stated = np.array([2, 1.2, *0.3 * np.radians([70, 360])]) * (1 if half.dim == 2 else 0.5)
     assert fluxes(whole) == pytest.approx(stated, rel=1e-9)
     assert 2 * fluxes(part) == pytest.approx(stated, rel=1e-9)
     assert 2 * part.steady.drag == pytest.approx(whole.steady.drag, rel=1e-6)
