@@ -116,18 +116,19 @@ class ReducedModel:
         return self.polynomial[0]
 
     @cached_property
-    def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+    def poles_with_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The `poles`, and how far rounding may have moved each."""
         return stability.poles_with_bounds(self.strictly_proper)
 
     @property
     def poles(self) -> np.ndarray:
         """The `order` poles."""
-        return self._spectrum[0]
+        return self.poles_with_bounds[0]
 
     @property
     def unstable_poles(self) -> np.ndarray:
         """The poles that lie to the right of the axis by more than rounding."""
-        poles, bounds = self._spectrum
+        poles, bounds = self.poles_with_bounds
         return poles[poles.real > bounds]
 
     @cached_property
@@ -182,7 +183,7 @@ class ReducedModel:
     @property
     def stability(self) -> str:
         """``"stable"``, ``"marginal"`` (poles on the axis, to rounding) or ``"unstable"``."""
-        return stability.verdict(*self._spectrum)
+        return stability.verdict(*self.poles_with_bounds)
 
     @property
     def stable(self) -> bool:

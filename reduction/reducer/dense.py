@@ -115,7 +115,7 @@ def suits(options: Options, matrices: Matrices | None) -> bool:
     """Whether balanced truncation serves the goal: an absolute tolerance on the whole axis."""
     plain = not (options.band or options.match_dc or options.passive) and options.order is None
     small = matrices and matrices.small and matrices.n_states <= _LYAPUNOV_STATES
-    return bool(options.absolute and plain and small)
+    return bool(options.absolute and options.truncate and plain and small)
 
 
 def by_balanced_truncation(problem: Problem, aim: float) -> Result | None:

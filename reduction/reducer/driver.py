@@ -96,8 +96,7 @@ def reduce(
     check_tolerance(tol)
     check_order(order)
     check_choice("error measure", weights, MEASURES)
-    if band is not None and not 0 < band[0] < band[1] < np.inf:
-        raise InputError(f"The band needs 0 < LO < HI, not {band[0]:g} and {band[1]:g}.")
+    check_band(band)
     if max_seconds is not None and not max_seconds > 0:
         raise InputError(f"The time limit must be positive, not {max_seconds:g} seconds.")
     if passive and stable is False:
@@ -117,6 +116,26 @@ def reduce(
         halted=Deadline(max_seconds, stop),
         report=report,
     )
+    model, warnings = reduced(system, options, tol, ranks_per_solve, comm)
+    for message in warnings:
+        warn(message)
+    return model
+
+
+def check_band(band: tuple[float, float] | None) -> None:
+    """Refuse a band that is no interval of positive frequencies."""
+    if band is not None and not 0 < band[0] < band[1] < np.inf:
+        raise InputError(f"The band needs 0 < LO < HI, not {band[0]:g} and {band[1]:g}.")
+
+
+def reduced(
+    system: DescriptorSystem | Callable[[complex], Any],
+    options: Options,
+    tol: float | None,
+    ranks_per_solve: int,
+    comm: Any,
+) -> tuple[ReducedModel, list[str]]:
+    """Return the model that is to meet `tol`, if that is given, and the warnings on it."""
 
     def work(source: Source, matrices: Matrices | None) -> tuple[ReducedModel, list[str]]:
         # The search goes where H overflows or vanishes on purpose, and handles what it finds.
@@ -124,7 +143,7 @@ def reduce(
             return described(_stages(options, source, matrices), tol)
 
     if isinstance(system, DescriptorSystem):
-        if not system.is_real and band is None:
+        if not system.is_real and options.band is None:
             raise InputError(
                 "The system is complex and models are real, so one can follow it only on a band "
                 "of positive frequencies. Give --band."
@@ -145,9 +164,7 @@ def reduce(
     else:
         check_function(system)
         model, warnings = work(FunctionSource(system, options.halted), None)
-    for message in warnings:
-        warn(message)
-    return model
+    return model, warnings
 
 
 def _stages(options: Options, source: Source, matrices: Matrices | None) -> Result:

@@ -33,15 +33,19 @@ class Deadline:
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `reduce`. With an `order` and no tolerance, `tol` only sets the floor."""
+    """The arguments of `reduce`. With an `order` and no tolerance, `tol` only sets the floor.
+
+    Without `truncate`, the model is the surrogate itself: larger, more accurate and sooner made.
+    """
 
     tol: float
     absolute: bool
-    order: int | None
-    stable: bool | None
     band: tuple[float, float] | None
-    match_dc: bool
-    passive: bool
-    scattering: bool
     halted: Deadline
     report: Callable[[str], None]
+    order: int | None = None
+    stable: bool | None = None
+    match_dc: bool = False
+    passive: bool = False
+    scattering: bool = False
+    truncate: bool = True

@@ -195,6 +195,8 @@ def described(result: Result, tol: float | None) -> tuple[ReducedModel, list[str
         notes, warnings = notes + more_notes, warnings + more_warnings
 
     facts: dict[str, Any] = {"halo": halo} if halo else {}
+    if problem.measure.absolute and not options.truncate:
+        facts["peak"] = float(problem.measure.absolute(problem.data.s).min())
     if options.halted.reason:
         facts["stopped"] = options.halted.reason
         how = "at the time limit" if options.halted.reason == "time" else "on request"

@@ -111,6 +111,9 @@ class Truncation:
 
     def smallest(self, tol: float) -> PoleFit:
         """Return the smallest fit found that keeps H within `tol`."""
+        if not self._problem.options.truncate:
+            candidates = self._candidates(self._surrogate.error)
+            return candidates.strongest(candidates.most)
         candidates = self._candidates((tol - self._surrogate.bound) / grids.BETWEEN_POINTS**2)
         search = candidates.search
         best = candidates.smallest(lambda fit: self._levelled(search, fit))
@@ -137,7 +140,7 @@ class Truncation:
 
     def _other_orders(self) -> dict[int, float]:
         """Measure the truncations at each decade of Hankel values that the surrogate resolves."""
-        if self._problem.options.halted():
+        if self._problem.options.halted() or not self._problem.options.truncate:
             return {}
         candidates, errors = self._candidates(self._surrogate.error), {}
         least = max(self._surrogate.error, 1e-12)
