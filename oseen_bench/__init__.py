@@ -6,6 +6,7 @@ from reduction import lazy_attributes
 from reduction.io.provenance import VERSION
 
 if TYPE_CHECKING:
+    from oseen_bench.analysis.family import family
     from oseen_bench.benchmark import Benchmark, generate
     from oseen_bench.case.files import load_case
     from oseen_bench.cases import Body, Box, Case, Channel, Control, Moving, Sensor
@@ -15,6 +16,7 @@ else:
     __getattr__ = lazy_attributes(
         __name__,
         {
+            "analysis.family": ("family",),
             "benchmark": ("Benchmark", "generate"),
             "case.files": ("load_case",),
             "cases": ("Body", "Box", "Case", "Channel", "Control", "Moving", "Sensor"),
@@ -35,6 +37,7 @@ __all__ = [
     "FlowResponse",
     "Moving",
     "Sensor",
+    "family",
     "generate",
     "load_case",
     "mass_spring_chain",

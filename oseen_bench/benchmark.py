@@ -316,8 +316,12 @@ def linearise(
     comm: Any,
     report: Callable[[str], None],
     gather: bool = True,
+    start: tuple[float, np.ndarray] | None = None,
 ) -> Benchmark:
-    """Find the steady flow of a case on its mesh, under the input u, and linearise about it."""
+    """Find the steady flow of a case on its mesh, under the input u, and linearise about it.
+
+    A `start` is a lower Reynolds number with its steady velocity and pressure, as one vector.
+    """
     report("Forms")
     problem = discretise(case, Space(mesh, comm), reference_length(case, mesh))
     site, load = problem.site, problem.loads @ u
@@ -333,6 +337,7 @@ def linearise(
             case.reynolds,
             max_iterations=max_iterations,
             report=report,
+            start=start,
         )
         report("Linearisation")
         w = levelled(problem, w)

@@ -36,11 +36,14 @@ if TYPE_CHECKING:
         to_pymor,
         to_scipy,
     )
-    from reduction.io.loading import load_data, load_model, load_response, load_system
+    from reduction.io.loading import load_data, load_family, load_model, load_response, load_system
     from reduction.methods.antoulas_anderson import antoulas_anderson, poly_aa
     from reduction.methods.loewner import loewner, loewner_quadruple
     from reduction.methods.poly_loewner import estimate_polynomial, poly_loewner
     from reduction.model import ReducedModel
+    from reduction.parametric.driver import reduce_family
+    from reduction.parametric.family import ParametricModel
+    from reduction.parametric.given import fit_family
     from reduction.plots import plot
     from reduction.reducer.driver import reduce
     from reduction.sampling.sweep import sample
@@ -62,12 +65,21 @@ else:
                 "to_pymor",
                 "to_scipy",
             ),
-            "io.loading": ("load_data", "load_model", "load_response", "load_system"),
+            "io.loading": (
+                "load_data",
+                "load_family",
+                "load_model",
+                "load_response",
+                "load_system",
+            ),
             "methods.antoulas_anderson": ("antoulas_anderson", "poly_aa"),
             "fitting.fit": ("fit", "identify_degree"),
             "methods.loewner": ("loewner", "loewner_quadruple"),
             "methods.poly_loewner": ("estimate_polynomial", "poly_loewner"),
             "model": ("ReducedModel",),
+            "parametric.driver": ("reduce_family",),
+            "parametric.family": ("ParametricModel",),
+            "parametric.given": ("fit_family",),
             "plots": ("plot",),
             "reducer.driver": ("reduce",),
             "sampling.sweep": ("sample",),
@@ -81,6 +93,7 @@ __all__ = [
     "DescriptorSystem",
     "FrequencyData",
     "InputError",
+    "ParametricModel",
     "ReducedModel",
     "ReductionError",
     "ReductionWarning",
@@ -89,11 +102,13 @@ __all__ = [
     "as_parameter",
     "estimate_polynomial",
     "fit",
+    "fit_family",
     "from_control",
     "from_pymor",
     "from_scipy",
     "identify_degree",
     "load_data",
+    "load_family",
     "load_model",
     "load_response",
     "load_system",
@@ -103,6 +118,7 @@ __all__ = [
     "poly_aa",
     "poly_loewner",
     "reduce",
+    "reduce_family",
     "sample",
     "simulate",
     "to_control",

@@ -1,6 +1,6 @@
 """The `oseen-bench` command. It parses, calls and shows; imports wait until they are needed."""
 
-from oseen_bench.cli import doctor, gain, generate, init, reproduce, simulate
+from oseen_bench.cli import doctor, family, gain, generate, init, reproduce, simulate
 from reduction.cli import terminal
 
 app = terminal.application(
@@ -9,6 +9,7 @@ app = terminal.application(
 for command in (
     generate.generate,
     gain.gain,
+    family.family,
     simulate.simulate,
     reproduce.reproduce,
     init.init,

@@ -20,6 +20,14 @@ _REUSE = 0.2
 _FIRST_STRIDE, _SHORTEST_STRIDE, _AIM = math.log(2), 1e-3, 3
 
 
+class BranchEnd(SolverError):
+    """The continuation did not get beyond the Reynolds number `reached`."""
+
+    def __init__(self, message: str, reached: float = 0.0) -> None:
+        super().__init__(message)
+        self.reached = reached
+
+
 def _newton(
     equations: NavierStokes, w: np.ndarray, nu: float, load: np.ndarray, tol: float, limit: int
 ) -> tuple[np.ndarray | None, int, float]:
@@ -62,17 +70,21 @@ def solve_steady(
     *,
     max_iterations: int,
     report: Callable[[str], None],
+    start: tuple[float, np.ndarray] | None = None,
 ) -> tuple[np.ndarray, int, float]:
     """Return the w with F(w) = `load` and given boundary values, the steps and the last one's size.
 
+    The continuation begins at the Stokes flow, or at `start`: a lower Reynolds number, and its w.
+
     Raises
     ------
-    SolverError
+    BranchEnd
         If the continuation cannot reach `reynolds` within `max_iterations` steps in all.
     """
     if not boundary.any() and not load.any():
         return boundary, 0, 0.0
-    reached, target, stride, total = 0.0, min(reynolds, _FIRST_REYNOLDS), _FIRST_STRIDE, 0
+    target = start[0] if start else min(reynolds, _FIRST_REYNOLDS)
+    reached, stride, total = 0.0, _FIRST_STRIDE, 0
     w = slope = np.zeros(equations.size)
     try:
         while total < max_iterations and stride > _SHORTEST_STRIDE:
@@ -81,7 +93,7 @@ def solve_steady(
             if reached:
                 guess = w + slope * math.log(target / reached)
             else:
-                guess = _stokes(equations, boundary, load, viscosity)
+                guess = start[1] if start else _stokes(equations, boundary, load, viscosity)
             limit = min(_STEPS_A_STAGE, max_iterations - total)
             found, steps, size = _newton(
                 equations, guess, viscosity, load, _EXACT if last else _ROUGH, limit
@@ -107,9 +119,10 @@ def solve_steady(
         if total >= max_iterations
         else "The branch of steady flows seems to turn back there. Refine the mesh"
     )
-    raise SolverError(
+    raise BranchEnd(
         f"Newton's method did not converge at Re {reynolds:g}: after {total} steps the "
-        f"continuation had reached Re {reached:.4g}. {remedy} or lower the Reynolds number."
+        f"continuation had reached Re {reached:.4g}. {remedy} or lower the Reynolds number.",
+        reached,
     )
 
 

@@ -1,6 +1,6 @@
 """The `reduction` command. It parses, calls and shows; imports wait until they are needed."""
 
-from reduction.cli import export, fit, info, modes, plot, reduce, sample, simulate, terminal
+from reduction.cli import export, family, fit, info, modes, plot, reduce, sample, simulate, terminal
 
 app = terminal.application(
     "reduction", "Sample large descriptor systems and identify small models of them."
@@ -16,6 +16,9 @@ for command in (
     plot.plot,
 ):
     app.command()(command)
+app.command()(family.family)
+# A negative value is no option.
+app.command(context_settings={"ignore_unknown_options": True})(family.at)
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ from reduction.cli.terminal import AsJson, alone
 
 
 def info(
-    file: Annotated[Path, Argument(help="A system, data or a model.")],
+    file: Annotated[Path, Argument(help="A system, data, a model or a family.")],
     observe: Observe = None,
     var: Variables = None,
     unit: Unit = None,

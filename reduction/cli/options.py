@@ -46,6 +46,9 @@ Stable = Annotated[
         help="Forbid unstable poles, or keep all. Default: keep those that are needed.",
     ),
 ]
+Weights = Annotated[
+    str, Option(help="relative to H at each frequency, or absolute: relative to its peak.")
+]
 Interpolation = Annotated[
     str, Option(help="Of the input: linear, or auto, which follows smooth samples by curves.")
 ]

@@ -24,7 +24,8 @@ from reduction.errors import InputError
 
 def plot(
     files: Annotated[
-        list[Path], Argument(metavar="FILE...", help="Data and models, or time responses.")
+        list[Path],
+        Argument(metavar="FILE...", help="Data and models, time responses, or a family."),
     ],
     out: Annotated[Path, Option(help="The figure: .png, .pdf or .svg.")],
     kind: Annotated[str, Option(help="bode, error, poles, all of those, or nyquist.")] = "all",
@@ -45,7 +46,6 @@ def plot(
     from reduction.io.loading import load_any
     from reduction.plots.items import comparable
     from reduction.plots.style import SUFFIXES, save_figure
-    from reduction.response import TimeResponse
 
     alone()
     check_target(out, SUFFIXES)
@@ -64,9 +64,8 @@ def plot(
         items[file.name if unique else str(file)] = item
     position = None if entry is None else (entry[0] - 1, entry[1] - 1)
     # The notes below are to include those on conversions.
-    items |= comparable(
-        {k: v for k, v in items.items() if not isinstance(v, TimeResponse)}, parameter
-    )
+    curves = reduction.FrequencyData, reduction.ReducedModel
+    items |= comparable({k: v for k, v in items.items() if isinstance(v, curves)}, parameter)
     limits = in_radians(band, unit)
     figure = reduction.plot(items, kind=kind, band=limits, entry=position, parameter=parameter)
     save_figure(figure, out)

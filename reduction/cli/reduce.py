@@ -17,6 +17,7 @@ from reduction.cli.options import (
     SystemFile,
     Unit,
     Variables,
+    Weights,
     check_output,
     finish,
     in_radians,
@@ -32,9 +33,7 @@ def reduce(
     tol: Annotated[
         float | None, Option(help="The error at every frequency. Default: 1e-6, without --order.")
     ] = None,
-    weights: Annotated[
-        str, Option(help="relative to H at each frequency, or absolute: relative to its peak.")
-    ] = "relative",
+    weights: Weights = "relative",
     order: Annotated[int | None, Option(help="Find the best model with this many states.")] = None,
     match_dc: Annotated[bool, Option("--match-dc", help="Give the model H(0) exactly.")] = False,
     passive: Annotated[bool, Option("--passive", help="Make the model passive.")] = False,

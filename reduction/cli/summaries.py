@@ -28,7 +28,7 @@ def peaks_by_name(response: TimeResponse) -> list[dict[str, Any]]:
     ]
 
 
-def summary(item: DescriptorSystem | FrequencyData | ReducedModel | TimeResponse) -> dict[str, Any]:
+def summary(item: Any) -> dict[str, Any]:
     """Return the facts about a value, with every assumption under ``notes``."""
     ports = {"outputs": item.shape[0], "inputs": item.shape[1], **named_ports(item)}
     if isinstance(item, DescriptorSystem):
@@ -62,6 +62,14 @@ def summary(item: DescriptorSystem | FrequencyData | ReducedModel | TimeResponse
         return facts | _picked(
             item, *NETWORK_KEYS, "method", "tol", "tolerance_met", "ranks", "seconds"
         )
+    if not isinstance(item, ReducedModel):
+        keys = "name", "range", "nodes", "error", "crossings", "halo", "band"
+        return (
+            {"kind": "family", **ports}
+            | {key: getattr(item, key) for key in keys}
+            | _picked(item, *NETWORK_KEYS, "error_measure", "tol", "tolerance_met", "stopped")
+            | _picked(item, "checks", "left_out")
+        )
     outside = item.unstable_poles[item.unstable_poles.imag >= 0]
     small = item.polynomial[0].size <= 16
     return {
@@ -81,6 +89,6 @@ def summary(item: DescriptorSystem | FrequencyData | ReducedModel | TimeResponse
             *("error_measure", "rms_error", "sample_error", "noise", "unconstrained_error"),
             *("tol", "tolerance_met", "floor", "halo", "band", "searched", "stopped", "advice"),
             *("entry_errors", "outliers", "passive", "violations", "passivity_cost", "failure"),
-            *("degree_evidence", "orders"),
+            *("degree_evidence", "orders", "family"),
         ),
     }

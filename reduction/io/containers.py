@@ -26,7 +26,7 @@ _ENDINGS = r"(\.(mtx|mm|dat|bin|petsc))?$"
 
 @dataclass(frozen=True)
 class Container:
-    """Variables by name. `kind` is ``"system"``, ``"data"`` or ``"model"`` in our own files.
+    """Variables by name. `kind` is one of `writing.SUFFIXES` in our own files.
 
     `triangles` names the matrices that may be halves of symmetric ones, and `unread` says what
     each variable is that was passed over. `order_unknown` is for HDF5 files, which do not say

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -28,6 +28,9 @@ from reduction.model import ReducedModel
 from reduction.response import TimeResponse
 from reduction.system import DescriptorSystem
 
+if TYPE_CHECKING:
+    from reduction.parametric.family import ParametricModel
+
 
 def _listed(items: str | Sequence[str] | None) -> list[str]:
     parts = items.split(",") if isinstance(items, str) else items or ()
@@ -44,7 +47,16 @@ def _container(
                 f"This is not a format that holds a {wanted}. Use .mat, .npz, or for systems .h5, "
                 "Matrix Market or PETSc binary files."
             )
-    return read_container(path, comm, settings)
+    return _unless_family(read_container(path, comm, settings), wanted)
+
+
+def _unless_family(container: Container, wanted: str) -> Container:
+    if container.kind == "family" and wanted != "family":
+        raise InputError(
+            f"This is a family of models, not a {wanted}. Take the model at one value with "
+            "'reduction at'."
+        )
+    return container
 
 
 def load_system(
@@ -134,9 +146,8 @@ def _samples_or_response(
         elif uff.is_uff(file):
             data = read_vibration_test(file, unit, data_set)
         elif is_container(file):
-            data = data_from(
-                read_container(file, settings=variables), unit, variables or {}, _listed(columns)
-            )
+            container = _unless_family(read_container(file, settings=variables), "set of samples")
+            data = data_from(container, unit, variables or {}, _listed(columns))
         else:
             sheets, record = read_sheets(file)
             if not columns and is_in_time(sheets):
@@ -165,6 +176,22 @@ def load_model(path: str | PathLike[str]) -> ReducedModel:
         return _model(container)
 
 
+def load_family(path: str | PathLike[str]) -> "ParametricModel":
+    """Read a family of models that this project saved."""
+    with reading(Path(path)):
+        container = _container(Path(path), "family")
+        if container.kind != "family":
+            raise InputError("This is not a saved family. 'reduction info' shows what it is.")
+        return _family(container)
+
+
+def _family(container: Container) -> "ParametricModel":
+    # Few commands need this, and it is slow to import.
+    from reduction.io.families import family_from
+
+    return family_from(container)
+
+
 def _model(container: Container) -> ReducedModel:
     stored, metadata = container.variables, dict(container.metadata)
     with parsing("a saved model"):
@@ -184,13 +211,15 @@ def _model(container: Container) -> ReducedModel:
 
 def load_any(
     path: Path, *, observe: str | None = None, variables: Mapping[str, str], **options: Any
-) -> DescriptorSystem | FrequencyData | ReducedModel | TimeResponse:
+) -> "DescriptorSystem | FrequencyData | ReducedModel | TimeResponse | ParametricModel":
     """Read whatever the file holds; `options` are those of `load_data`."""
     with reading(path):
         if is_container(path):
             container = read_container(path, settings=variables)
             if container.kind == "model":
                 return _model(container)
+            if container.kind == "family":
+                return _family(container)
             if variables.keys() & {"A", "M"} or ("H" not in variables and holds_system(container)):
                 return system_from(container, _listed(observe), variables)
     return _samples_or_response(path, variables=variables, **options)

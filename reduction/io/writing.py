@@ -29,6 +29,7 @@ SUFFIXES = {
     "system": (".mat", ".npz", ".h5", ""),
     "data": (".npz", ".mat", ".csv", ".snp", ".ts"),
     "model": (".mat", ".npz"),
+    "family": (".mat", ".npz"),
     "response": (".csv",),
 }
 # From this order on, a model's E and A would take over 16 MB as dense matrices.

@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 from reduction.data import FrequencyData
 from reduction.errors import InputError, check_choice, warn
 from reduction.model import ReducedModel
+from reduction.parametric.family import ParametricModel
+from reduction.plots.family import family_figure
 from reduction.plots.frequency import frequency_figure
 from reduction.plots.items import comparable, parameters_in
 from reduction.plots.nyquist import nyquist_figure
@@ -18,7 +20,7 @@ KINDS = ("all", "bode", "error", "poles", "nyquist")
 
 
 def plot(
-    items: Mapping[str, FrequencyData | ReducedModel | TimeResponse],
+    items: Mapping[str, FrequencyData | ReducedModel | TimeResponse | ParametricModel],
     *,
     kind: str = "all",
     band: tuple[float, float] | None = None,
@@ -26,6 +28,8 @@ def plot(
     parameter: str | None = None,
 ) -> Figure:
     """Draw data and models, or else time responses, by their labels; return the matplotlib figure.
+
+    A family is drawn alone: its gain over frequency and parameter, and the paths of its poles.
 
     Parameters
     ----------
@@ -48,8 +52,19 @@ def plot(
         raise InputError("A plot needs data or a model, and a band with 0 < LO < HI.")
     if entry and not all(0 <= entry[k] < item.shape[k] for item in items.values() for k in (0, 1)):
         raise InputError("The entry to plot lies outside H.")
+    if families := [item for item in items.values() if isinstance(item, ParametricModel)]:
+        if len(items) > 1 or parameter is not None or kind not in ("all", "bode", "poles"):
+            raise InputError(
+                "A family is drawn alone, as 'bode', 'poles' or 'all'. For other plots, take a "
+                "model from it with 'reduction at'."
+            )
+        return family_figure(families[0], kind, band, entry)
     responses = {label: item for label, item in items.items() if isinstance(item, TimeResponse)}
-    others = {label: item for label, item in items.items() if not isinstance(item, TimeResponse)}
+    others = {
+        label: item
+        for label, item in items.items()
+        if isinstance(item, FrequencyData | ReducedModel)
+    }
     if not responses:
         alike = comparable(others, parameter)
         if len(parameters_in(alike)) > 1:

@@ -1,0 +1,137 @@
+"""One reduced model for a range of Reynolds numbers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from oseen_bench.benchmark import Benchmark, generate, linearise
+from oseen_bench.case.values import Case
+from oseen_bench.flow.newton import BranchEnd
+from reduction import parallel
+from reduction.errors import InputError, check_tolerance, warn
+from reduction.parametric.driver import check_range, reduce_family
+from reduction.parametric.family import ParametricModel
+from reduction.reducer.driver import check_band
+
+# At a fold the flow varies like a square root of Re, so a family stops this much short of it.
+_SHORT_OF_FOLD = 0.98
+
+
+class Branch:
+    """The steady flows on one mesh that continue from a `first` one to higher Reynolds numbers."""
+
+    def __init__(self, first: Benchmark, max_iterations: int, comm: Any) -> None:
+        self._first, self._max_iterations, self._comm = first, max_iterations, comm
+        self._last, self._states = first, {first.case.reynolds: first.steady}
+
+    def at(self, reynolds: float) -> Benchmark:
+        """Return the linearised flow, by continuation from the nearest one below; collective."""
+        for known in (self._first, self._last):
+            if known.case.reynolds == reynolds:
+                return known
+        case, mesh = replace(self._first.case, reynolds=reynolds), self._first.mesh
+        below = max(value for value in self._states if value <= reynolds)
+        start = below, np.append(self._states[below].velocity, self._states[below].pressure)
+        u, comm = np.zeros(len(case.controls)), self._comm
+        with parallel.abort_if_alone(comm), parallel.one_thread():
+            found = linearise(
+                case, mesh, u, self._max_iterations, comm, lambda _: None, start=start
+            )
+        self._last, self._states[reynolds] = found, found.steady
+        return found
+
+    def reach(self, reynolds: float) -> tuple[float, BranchEnd | None]:
+        """Return how far the branch can be used, up to this value, and what ends it sooner."""
+        first_end = None
+        while True:
+            try:
+                self.at(reynolds)
+            except BranchEnd as end:
+                first_end, reynolds = first_end or end, _SHORT_OF_FOLD * end.reached
+                if reynolds <= self._first.case.reynolds:
+                    raise first_end from None
+            else:
+                return reynolds, first_end
+
+
+def family(
+    case: Case | str | PathLike[str],
+    reynolds: tuple[float, float],
+    *,
+    observe: str | Sequence[str] | None = None,
+    tol: float | None = None,
+    band: tuple[float, float] | None = None,
+    weights: str = "relative",
+    resolution: str | None = None,
+    mesh: str | PathLike[str] | None = None,
+    facets: str | PathLike[str] | None = None,
+    max_iterations: int = 200,
+    checkpoint: str | PathLike[str] | None = None,
+    ranks_per_solve: int = 1,
+    comm: Any = None,
+    report: Callable[[str], None] = lambda stage: None,
+) -> ParametricModel:
+    """Reduce a flow over a range of Reynolds numbers; collective over `comm`.
+
+    If the branch of steady flows ends within the range, the family ends just before that, with a
+    warning and ``metadata["stopped"]``.
+
+    Parameters
+    ----------
+    case, resolution, mesh, facets, max_iterations
+        As in `generate`.
+    reynolds
+        The lowest and the highest Reynolds number.
+    observe
+        The groups of outputs, such as ``"Cp,Cv"``. By default all sensors.
+    tol, band, weights, checkpoint, ranks_per_solve, report
+        As in `reduction.reduce_family`.
+
+    Returns
+    -------
+    The family, whose parameter is named ``"Re"``.
+    """
+    low, high = check_range("Re", reynolds)
+    if low <= 0:
+        raise InputError(f"The Reynolds number must be positive, not {low:g}.")
+    check_tolerance(tol)
+    check_band(band)
+    parallel.group_of(comm := parallel.world(comm), ranks_per_solve)
+    first = generate(
+        case,
+        resolution=resolution,
+        reynolds=low,
+        mesh=mesh,
+        facets=facets,
+        max_iterations=max_iterations,
+        comm=comm,
+        report=report,
+    )
+    groups = [observe] if isinstance(observe, str) else observe
+    groups = groups or [name for name, rows in first.blocks.rows.items() if rows]
+    identity = first.digest(first.system(*groups).metadata["outputs"]).hexdigest()
+    branch, facts = Branch(first, max_iterations, comm), dict[str, Any](case=first.case.record)
+    report(f"Following the steady flow to Re {high:g}")
+    high, end = branch.reach(high)
+    said = [f"{end} The family covers only Re {low:g} to {high:.6g}."] if end else []
+    for message in said:
+        facts["stopped"] = "branch"
+        warn(message)
+    found = reduce_family(
+        lambda value: branch.at(value).system(*groups),
+        (low, high),
+        name="Re",
+        tol=tol,
+        band=band,
+        weights=weights,
+        checkpoint=checkpoint,
+        identity=identity,
+        ranks_per_solve=ranks_per_solve,
+        comm=comm,
+        report=report,
+    )
+    notes = [*found.metadata["notes"], *said]
+    return replace(found, metadata={**found.metadata, **facts, "notes": notes})

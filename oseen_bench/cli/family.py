@@ -1,0 +1,72 @@
+"""`oseen-bench family`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+import oseen_bench
+from oseen_bench.cli.options import CaseName, FacetFile, MaxIterations, MeshFile, Resolution
+from reduction import parallel
+from reduction.cli import terminal
+from reduction.cli.options import Band, RanksPerSolve, Weights, check_output, finish, in_radians
+from reduction.cli.terminal import AsJson
+from reduction.errors import InputError
+
+
+def family(
+    case: CaseName,
+    out: Annotated[Path, Option(help="The family: .mat or .npz.")],
+    reynolds: Annotated[
+        tuple[float, float],
+        Option("--re", metavar="LO HI", help="The lowest and highest Reynolds number."),
+    ],
+    tol: Annotated[
+        float | None, Option(help="The error at every Re and frequency. Default: 1e-4.")
+    ] = None,
+    band: Band = None,
+    weights: Weights = "relative",
+    observe: Annotated[
+        str | None, Option(help="Output matrices, such as Cp,Cv,Cf. Default: all sensors.")
+    ] = None,
+    resolution: Resolution = None,
+    mesh: MeshFile = None,
+    facets: FacetFile = None,
+    max_iterations: MaxIterations = 200,
+    ranks_per_solve: RanksPerSolve = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Reduce a flow over a range of Re, and find its onset. Runs under mpirun, and resumes."""
+    from reduction.io.files import checkpoint_of
+
+    terminal.keep_freed_memory()
+    comm = terminal.all_ranks()
+    with parallel.together(comm):
+        if case == "msd":
+            raise InputError("The chain is no flow, and has no Reynolds number.")
+        check_output(out, "family")
+        ends = in_radians(band, None)
+    found = oseen_bench.family(
+        case,
+        reynolds,
+        observe=observe,
+        tol=tol,
+        band=ends,
+        weights=weights,
+        resolution=resolution,
+        mesh=mesh,
+        facets=facets,
+        max_iterations=max_iterations,
+        checkpoint=checkpoint_of(out),
+        ranks_per_solve=ranks_per_solve,
+        report=terminal.say,
+    )
+
+    def save() -> None:
+        found.save(out)
+        checkpoint_of(out).unlink(missing_ok=True)
+
+    parallel.on_root(comm, save)
+    finish(found, out, as_json)
+    if "stopped" in found.metadata:
+        raise Exit(1)

@@ -1,0 +1,83 @@
+"""`reduction family` and `reduction at`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import reduction
+from reduction.cli import terminal
+from reduction.cli.options import (
+    Band,
+    Columns,
+    Conjugate,
+    DataSet,
+    Observe,
+    Unit,
+    Variables,
+    check_output,
+    chosen,
+    finish,
+    in_radians,
+)
+from reduction.cli.terminal import AsJson, alone
+from reduction.errors import InputError
+
+
+def family(
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="Samples, systems or models, one a value.")
+    ],
+    values: Annotated[
+        str, Option(metavar="V,V,...", help="The parameter's value for each file, in their order.")
+    ],
+    out: Annotated[Path, Option(help="The family: .mat or .npz.")],
+    name: Annotated[str, Option(help="The parameter's name.")] = "p",
+    tol: Annotated[
+        float | None, Option(help="The error of each model. Default: as the values allow.")
+    ] = None,
+    weights: Annotated[
+        str | None, Option(help="relative or absolute. Default: as the noise suggests.")
+    ] = None,
+    band: Band = None,
+    unit: Unit = None,
+    observe: Observe = None,
+    var: Variables = None,
+    columns: Columns = None,
+    data_set: DataSet = None,
+    conjugate: Conjugate = False,
+    as_json: AsJson = False,
+) -> None:
+    """Make one model for a range of a parameter, from files at some of its values."""
+    from reduction.io.loading import load_any
+    from reduction.parametric.given import check_values
+
+    alone()
+    check_output(out, "family", *files)
+    try:
+        numbers = [float(word) for word in values.split(",")]
+    except ValueError:
+        raise InputError(f"--values takes numbers, as in 10,20,30, not {values[:40]!r}.") from None
+    check_values(name, numbers, len(files))
+    ends = in_radians(band, unit)
+    options = {"unit": unit, "columns": columns, "data_set": data_set, "conjugate": conjugate}
+    items = [load_any(file, observe=observe, variables=chosen(var), **options) for file in files]
+    found = reduction.fit_family(
+        numbers, items, name=name, tol=tol, weights=weights, band=ends, report=terminal.say
+    )
+    found.save(out)
+    finish(found, out, as_json)
+
+
+def at(
+    file: Annotated[Path, Argument(metavar="FAMILY", help="From either 'family' command.")],
+    value: Annotated[float, Argument(help="The parameter's value.")],
+    out: Annotated[Path, Option(help="The model: .mat or .npz.")],
+    as_json: AsJson = False,
+) -> None:
+    """Take the model at one value from a family."""
+    alone()
+    check_output(out, "model", file)
+    model = reduction.load_family(file).at(value)
+    model.save(out)
+    finish(model, out, as_json)

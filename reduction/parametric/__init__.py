@@ -1,0 +1,1 @@
+"""Families of models in one parameter."""

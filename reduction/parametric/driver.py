@@ -1,0 +1,171 @@
+"""`reduce_family`: from a function that gives systems to a checked family."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from reduction import parallel
+from reduction.data import inherited
+from reduction.errors import InputError, SolverError, check_choice, check_tolerance, warn
+from reduction.io.families import NodeLog
+from reduction.io.files import check_target
+from reduction.parametric import sources
+from reduction.parametric.adaptive import LEAST_VALUES, SAFETY, Refinement
+from reduction.parametric.family import ParametricModel
+from reduction.parametric.node import Node
+from reduction.rational.samples import MEASURES
+from reduction.reducer.driver import check_band
+
+DEFAULT_TOL = 1e-4
+
+
+@dataclass(frozen=True)
+class _Service:
+    """The work that all ranks share."""
+
+    node: Callable[[float], Node]
+
+
+def check_range(name: str, bounds: Any) -> tuple[float, float]:
+    """Return the ends of a range, and refuse what is none."""
+    try:
+        low, high = map(float, bounds)
+    except (TypeError, ValueError):
+        raise InputError(f"The range of {name} must be two numbers, LO and HI.") from None
+    if not -np.inf < low < high < np.inf:
+        raise InputError(f"The range of {name} needs LO < HI, not {low:g} and {high:g}.")
+    return low, high
+
+
+def reduce_family(
+    system_at: Callable[[float], Any],
+    bounds: tuple[float, float],
+    *,
+    name: str = "p",
+    tol: float | None = None,
+    band: tuple[float, float] | None = None,
+    weights: str = "relative",
+    max_values: int = 200,
+    checkpoint: str | PathLike[str] | None = None,
+    identity: str = "",
+    ranks_per_solve: int = 1,
+    comm: Any = None,
+    report: Callable[[str], None] = lambda stage: None,
+) -> ParametricModel:
+    """Reduce a system that depends on one parameter, and check it at values that were not used.
+
+    Collective over `comm`, which defaults to all ranks. If `tol` is missed, the best family comes
+    back with a warning and ``metadata["tolerance_met"] == False``.
+
+    Parameters
+    ----------
+    system_at
+        Returns the system at a value, as anything that `reduce` takes. It is called once for each
+        value, on all ranks. The systems may differ in size, but H has to vary smoothly.
+    bounds
+        The lowest and the highest value.
+    name
+        That of the parameter.
+    tol
+        The error wanted at every value and frequency; by default 1e-4.
+    band, weights, ranks_per_solve
+        As in `reduce`.
+    max_values
+        The most calls of `system_at`.
+    checkpoint, identity
+        A file that keeps each finished value, so that a killed run goes on; and a text that stands
+        for the systems. A checkpoint of another identity or of other settings is not used.
+    report
+        Called with a line about each value and each check.
+
+    Returns
+    -------
+    ParametricModel
+    """
+    low, high = check_range(name, bounds)
+    check_tolerance(tol)
+    check_band(band)
+    check_choice("error measure", weights, MEASURES)
+    if not callable(system_at):
+        raise InputError("The first argument must be a function from a value to a system.")
+    if max_values < LEAST_VALUES:
+        raise InputError(f"A family needs at least {LEAST_VALUES} values, not {max_values}.")
+    tol, comm = tol or DEFAULT_TOL, parallel.world(comm)
+    # Interpolation and its margin take two thirds of the tolerance, and `at` takes the rest.
+    aim = tol / (SAFETY + 1)
+
+    def reduce_at(value: float) -> Node:
+        with parallel.together(comm), parallel.abort_if_alone(comm):
+            system = system_at(value)
+        absolute = weights == "absolute"
+        return sources.from_system(value, system, tol, band, absolute, ranks_per_solve, comm)
+
+    def work(service: _Service) -> tuple[ParametricModel, list[str]]:
+        if checkpoint is not None:
+            check_target(Path(checkpoint), (Path(checkpoint).suffix.lower(),))
+        log = NodeLog(checkpoint, json.dumps([identity, tol, band, weights]))
+
+        def node_at(value: float) -> Node:
+            restored = value in log.nodes
+            report(f"Value {len(search.known) + 1}: {name} = {value:.6g}{', restored' * restored}")
+            node = log.nodes[value] if restored else service.node(value)
+            if node.error > aim:
+                raise SolverError(
+                    f"At {name} = {value:.6g}, the best model has the error {node.error:.2g}, "
+                    "which is too large to interpolate. Loosen --tol, or give a narrower --band."
+                )
+            first = search.known.get(low, node)
+            sources.check_alike(name, (low, first.model), (value, node.model))
+            log.add(node)
+            return node
+
+        search = Refinement(node_at, aim, max_values, report)
+        with np.errstate(all="ignore"):
+            return _described(search, low, high, name, tol, weights)
+
+    family, warnings = parallel.led_by_root(comm, _Service(reduce_at), work)
+    for message in warnings:
+        warn(message)
+    return family
+
+
+def _described(
+    search: Refinement, low: float, high: float, name: str, tol: float, weights: str
+) -> tuple[ParametricModel, list[str]]:
+    """Run the search. Return the family with its record, and the warnings among its notes."""
+    found = search.pieces(low, high)
+    pieces = tuple(piece for piece, _ in found)
+    used = {value for piece in pieces for value in piece.interpolant.values.tolist()}
+    checks = sorted(search.known.keys() - used)
+    notes = [
+        f"Interpolated the models at {len(used)} values in {len(pieces)} piece(s), and checked "
+        f"that at {len(checks)} others."
+    ]
+    warnings = sources.shared_warnings(name, [search.known[value] for value in sorted(used)])
+    missed = [(error, piece.interpolant.scale) for piece, error in found if SAFETY * error > tol]
+    if missed:
+        error, worst = max(missed, key=lambda each: each[0])
+        cause = (
+            f"It takes more than {search.budget} values. Loosen --tol, or narrow the range."
+            if search.is_spent
+            else "More values do not help, so H has a jump there, or varies erratically, as it may "
+            "after remeshing. Make a family on each side of a jump, or loosen --tol."
+        )
+        warnings.append(
+            f"The tolerance {tol:g} was not met. For {name} between {worst.low:.6g} and "
+            f"{worst.high:.6g}, the error is {error:.2g}. {cause}"
+        )
+    record = {
+        "tol": tol,
+        "tolerance_met": not missed,
+        "error_measure": weights,
+        "checks": checks,
+        "notes": notes + warnings,
+    }
+    metadata = inherited(search.known[low].model.metadata, record)
+    return ParametricModel(pieces, name, metadata), warnings

@@ -1,0 +1,139 @@
+"""From an interpolant at one value to a small model.
+
+The terms of the critical poles come from contour integrals round the roots of the denominator.
+The rest is fitted with stable poles by AAA and vector fitting, and made small by balanced
+truncation, as in `reduce`. All of that needs only the models at the nodes.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from reduction.linalg import realization
+from reduction.linalg.error_measure import norms
+from reduction.linalg.realization import Modes, Realization
+from reduction.model import ReducedModel
+from reduction.parametric.paths import Pole
+from reduction.parametric.piece import Piece
+from reduction.rational import lawson
+from reduction.rational.assembly import balanced_modal, to_model, with_exact_decay
+from reduction.rational.compression import Truncations
+from reduction.rational.laurent import Contour, nodes
+from reduction.rational.samples import Samples, peaks
+from reduction.rational.search import Search
+from reduction.reducer import grids
+from reduction.reducer.floors import CANCELLATION
+
+Function = Callable[[np.ndarray], np.ndarray]
+# The circle round a simple pole has this part of its size as radius.
+_CIRCLE = 1e-4
+
+
+def _term(F: Function, pole: Pole, others: np.ndarray) -> Realization:
+    """Return the term of a simple pole, with as many states as the nodes have for it."""
+    gaps = np.abs(others - pole.root)
+    radius = min(_CIRCLE * pole.path.size, gaps[gaps > 0].min(initial=np.inf) / 10)
+    contour = Contour(pole.root, radius, F(pole.root + radius * nodes(16)), 0.0)
+    residue = radius * contour.coefficients(pole.root, 1)
+    terms = Modes(*realization.rank_one_terms(np.array([pole.place]), residue, 0))
+    return balanced_modal(terms.select(np.arange(len(terms.poles)) < pole.path.states))
+
+
+def _integrators(F: Function, most: int, radius: float, error: float) -> Realization:
+    """Return the terms of a pole at zero of at most this order, which is alone in the circle."""
+    contour = Contour(0j, radius, F(radius * nodes(48)), 0.0)
+    sizes = norms(contour.coefficients(0j, most))
+    order = 1 + int(
+        np.flatnonzero(sizes >= min(1e3 * CANCELLATION * norms(contour.H).max(), sizes.max()))[-1]
+    )
+    return replace(contour, noise=error * sizes[order - 1]).principal_part(0j, order)
+
+
+def critical_part(piece: Piece, p: float, error: float) -> Realization:
+    """Return the terms of the poles near, on and beyond the axis, for a model with this error."""
+    F = piece.interpolant
+    roots, at_zero = F.roots(p), min(node.states_at(0) for node in F.nodes)
+    parts = [realization.empty(*F.nodes[0].model.shape)]
+    if at_zero:
+        others = np.abs(np.concatenate([roots, *(node.poles for node in F.nodes)]))
+        parts.append(
+            _integrators(lambda s: F(s, p), at_zero, others.min(initial=F.band[1]) / 3, error)
+        )
+        roots = np.append(roots, 0)
+    near = [pole.root for pole, _ in piece.discs(p)]
+    critical = [pole for pole in piece.paths.at(p) if pole.place.real >= 0 or pole.root in near]
+    parts += [_term(lambda s: F(s, p), pole, roots) for pole in critical]
+    return realization.parallel(*parts)
+
+
+def _stable_fit(samples: Samples, degree: int, tol: float, limit: int) -> ReducedModel:
+    """Return the smallest stable model found within `tol`, or else the most accurate one."""
+    transposed = samples.H.shape[2] > samples.H.shape[1]
+    samples = replace(samples, H=samples.H.mT) if transposed else samples
+    # A third of the points, and the dips of H, are enough to fit on.
+    thirds = np.append(np.arange(0, len(samples), 3), len(samples) - 1)
+    few = samples[np.union1d(thirds, peaks(samples.weights, len(thirds)))]
+    search = Search(few.as_column(), degree, tol / 4, 0, exact=True, limit=limit)
+    shared = search.grow(search.start())
+    search = Search(samples, degree, max(tol, 1.5 * shared.errors.max()), 0, exact=True)
+    fit = Truncations(search, shared.poles).smallest(
+        lambda fit: lawson.levelled(fit, 3, search.tol, 0)
+    )
+    return to_model(fit, transposed)
+
+
+def _degree(model: ReducedModel) -> int:
+    """Return the power of s that a model follows at high frequencies."""
+    if model.polynomial.any():
+        return len(model.polynomial) - 1
+    return min(model.degree or -1, -1)
+
+
+def _error(model: ReducedModel, piece: Piece, p: float, samples: Samples) -> float:
+    """Return the error against the interpolant, also at the model's own resonances."""
+    omega = samples.s.imag
+    new = grids.at_poles(model.poles[model.poles.real < 0], np.linspace(-2, 2, 9).tolist(), omega)
+    new = new[(new > omega[0]) & (new < omega[-1])]
+    for pole, radius in piece.discs(p):
+        new = new[np.abs(1j * new - pole.place) >= radius]
+    if len(new):
+        weights = np.interp(new, omega, samples.weights)
+        samples = samples.merged(Samples(1j * new, piece.interpolant(1j * new, p), weights))
+    return grids.BETWEEN_POINTS * float(samples.errors(model(samples.s)).max())
+
+
+def extract(piece: Piece, p: float, samples: Samples, tol: float) -> tuple[ReducedModel, float]:
+    """Return a small model of the interpolant at a value, and its error against that.
+
+    Parameters
+    ----------
+    samples
+        Those of ``piece.samples(p)``.
+    tol
+        The error that is wanted.
+    """
+    models = [node.model for node in piece.interpolant.nodes]
+    degree, kept = max(map(_degree, models)), critical_part(piece, p, tol)
+    rest = replace(samples, H=samples.H - kept.evaluate(samples.s))
+    limit, found = 2 * max(model.order for model in models) + 2, []
+    if degree >= -1 or not len(kept.A):
+        free = _stable_fit(rest, degree, tol / grids.BETWEEN_POINTS**2, limit)
+        model = replace(free, strictly_proper=realization.parallel(free.strictly_proper, kept))
+        found.append((model, _error(model, piece, p, samples)))
+    # Where H falls faster than its terms, they are fitted only until they cancel to some level.
+    # A change of coordinates then makes that cancellation exact.
+    terms = np.maximum(norms(rest.H), norms(samples.H))
+    terms = np.maximum.accumulate(terms * samples.s.imag) / samples.s.imag
+    for level in (tol**2, CANCELLATION) if degree < -1 else ():
+        if any(error <= tol for _, error in found):
+            break
+        weights = np.minimum(rest.weights, tol / (level * terms + 1e-300))
+        free = _stable_fit(replace(rest, weights=weights), -1, tol / 2, limit)
+        whole = realization.parallel(free.strictly_proper, kept)
+        for form in (whole, with_exact_decay(whole, -degree - 1)):
+            model = ReducedModel(form, free.polynomial)
+            found.append((model, _error(model, piece, p, samples)))
+    model, error = min(found, key=lambda each: each[1])
+    known = all(each.degree is not None for each in models)
+    return replace(model, degree=degree if known else None), error

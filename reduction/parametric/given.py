@@ -1,0 +1,192 @@
+"""`fit_family`: a family from responses at given values, by leave-one-out cross-validation."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from reduction import parallel
+from reduction.data import FrequencyData, inherited, network_facts
+from reduction.errors import InputError, check_choice, check_tolerance, warn
+from reduction.io.interop import as_system
+from reduction.linalg import arrays
+from reduction.linalg.error_measure import norms
+from reduction.model import ReducedModel
+from reduction.parametric import sources
+from reduction.parametric.family import ParametricModel
+from reduction.parametric.node import Node, common_band
+from reduction.parametric.validation import cross_validated, jump
+from reduction.rational.samples import MEASURES, Samples
+from reduction.reducer.driver import DEFAULT_TOL
+from reduction.system import DescriptorSystem
+
+# A family with a larger error than this says little.
+_ROUGH = 0.1
+
+
+def fit_family(
+    values: Any,
+    data: Sequence[Any],
+    *,
+    name: str = "p",
+    tol: float | None = None,
+    weights: str | None = None,
+    band: tuple[float, float] | None = None,
+    report: Callable[[str], None] = lambda stage: None,
+) -> ParametricModel:
+    """Make a family from the responses at given values of a parameter.
+
+    Its `error` is the worst of those at each inner value when that value is left out. If that
+    misses `tol`, there is a warning and ``metadata["tolerance_met"] == False``.
+
+    Parameters
+    ----------
+    values : array_like, (K,)
+        At least three distinct numbers, in any order.
+    data
+        For each value: samples, on any grid of frequencies; or a system; or a model.
+    name
+        That of the parameter.
+    tol
+        The error wanted of each model. By default it is as small as the values allow.
+    weights
+        ``"relative"``, or ``"absolute"`` for errors relative to the peak. By default relative,
+        unless the noise of the samples is found to be absolute.
+    band
+        The lowest and highest frequency, in rad/s. By default those that all responses cover.
+    report
+        Called with a line about each value.
+
+    Returns
+    -------
+    ParametricModel
+    """
+    check_tolerance(tol)
+    check_choice("error measure", weights or "relative", MEASURES)
+    given = _checked(name, values, data)
+    nodes, truths, absolute = _nodes(given, name, tol, weights, band, report)
+    report("Leaving out each value")
+    with np.errstate(all="ignore"):
+        piece, errors = cross_validated(nodes, truths)
+        j = jump(nodes, truths, errors) if piece.error > (tol or _ROUGH / 10) else None
+    if j is not None:
+        raise InputError(
+            f"The response jumps between {name} = {nodes[j].value:g} and {nodes[j + 1].value:g}: "
+            "it is smooth on each side, but not across. Check those two, add values between them, "
+            "or make a family on each side."
+        )
+
+    F, worst = piece.interpolant, nodes[1 + int(np.argmax(errors))].value
+    kind = "polynomials" if F.degree == len(nodes) - 1 else f"splines of degree {F.degree}"
+    notes = [
+        f"Interpolated by {kind} in {'the logarithm of ' * F.scale.logarithmic}{name}. The error "
+        f"is largest when the value {worst:g} is left out."
+    ]
+    if network_facts(nodes[0].model.metadata):
+        notes.append("The models are not made passive. 'reduction reduce --passive' does that.")
+    warnings = sources.shared_warnings(name, nodes)
+    record: dict[str, Any] = (
+        {} if tol is None else {"tol": tol, "tolerance_met": piece.error <= tol}
+    )
+    if not piece.error <= (tol or _ROUGH):
+        missed = f"The tolerance {tol:g} was not met" if tol else "The family is rough"
+        warnings.append(
+            f"{missed}: without the value {worst:g}, the error there is {piece.error:.2g}. Check "
+            "that value and its response, and add more values near it."
+        )
+    record |= {
+        "error_measure": "absolute" if absolute else "relative",
+        "left_out": [
+            {"value": node.value, "error": error}
+            for node, error in zip(nodes[1:-1], errors, strict=True)
+        ],
+        "notes": notes + warnings,
+    }
+    for message in warnings:
+        warn(message)
+    return ParametricModel((piece,), name, inherited(nodes[0].model.metadata, record))
+
+
+def check_values(name: str, values: Any, count: int) -> list[float]:
+    """Return the values of a parameter for so many responses, and refuse unfit ones."""
+    numbers = arrays.dense(f"The list of values of {name}", values)
+    if numbers.ndim != 1 or np.iscomplexobj(numbers):
+        raise InputError(f"The values of {name} must be a list of real numbers.")
+    if len(numbers) != count:
+        raise InputError(
+            f"There are {len(numbers)} values of {name} for {count} responses. Give one for each."
+        )
+    if count < 3:
+        raise InputError(
+            f"Too few values: a family needs at least 3, so that one can be left out to measure "
+            f"its error, and there are {count}."
+        )
+    distinct, counts = np.unique(numbers, return_counts=True)
+    if counts.max() > 1:
+        raise InputError(
+            f"The value {name} = {distinct[counts.argmax()]:g} is repeated. Keep one response for "
+            "each value."
+        )
+    return numbers.astype(float).tolist()
+
+
+def _checked(name: str, values: Any, data: Sequence[Any]) -> list[tuple[float, Any]]:
+    """Return each value with its response, in increasing order."""
+    if not isinstance(data, Sequence):
+        raise InputError("The responses must be a list, with one for each value.")
+    items = [item if isinstance(item, FrequencyData) else as_system(item) for item in data]
+    given = zip(check_values(name, values, len(items)), items, strict=True)
+    ordered = sorted(given, key=lambda pair: pair[0])
+    for value, item in ordered:
+        if not isinstance(item, FrequencyData | DescriptorSystem | ReducedModel):
+            raise InputError(
+                f"At {name} = {value:g} there is a {type(item).__name__}, and not samples at "
+                "frequencies, a system or a model."
+            )
+        sources.check_alike(name, ordered[0], (value, item))
+    return ordered
+
+
+def _nodes(
+    given: list[tuple[float, Any]],
+    name: str,
+    tol: float | None,
+    weights: str | None,
+    band: tuple[float, float] | None,
+    report: Callable[[str], None],
+) -> tuple[list[Node], list[Samples], bool]:
+    """Return each value's model, the samples that test it, and whether errors are absolute."""
+    nodes, absolute = [], weights == "absolute"
+    for count, (value, item) in enumerate(given, 1):
+        report(f"Value {count} of {len(given)}: {name} = {value:g}")
+        try:
+            if isinstance(item, FrequencyData):
+                node, noisy = sources.from_samples(value, item, band)
+                absolute |= noisy and weights is None
+            else:
+                # A model is known to be right only on the band that it was made for.
+                limited = isinstance(item, ReducedModel) and item.metadata.get("searched") is None
+                own = band or (item.metadata.get("band") if limited else None)
+                own = own and (own[0] or own[1] * DEFAULT_TOL, own[1])
+                node = sources.from_system(
+                    value, item, tol or DEFAULT_TOL, own, False, comm=parallel.Serial()
+                )
+                node = replace(node, error=node.error + (getattr(item, "error", None) or 0.0))
+        except InputError as error:
+            raise InputError(f"At {name} = {value:g}: {error}") from None
+        nodes.append(node)
+    low, high = common_band(nodes)
+    if not low < high:
+        raise InputError(
+            f"The responses share no band: one ends at {high:.6g} rad/s, and another starts at "
+            f"{low:.6g}. Check their units."
+        )
+    nodes = [replace(node, band=(low, high)) for node in nodes]
+    if absolute:
+        nodes = [replace(node, peak=float(norms(node.samples.H).max())) for node in nodes]
+    truths = []
+    for node, (_, item) in zip(nodes, given, strict=True):
+        truth = Samples.of(item) if isinstance(item, FrequencyData) else node.samples
+        truths.append(replace(truth, weights=np.minimum(truth.weights, 1 / (node.peak or 1e-300))))
+    return nodes, truths, absolute

@@ -1,0 +1,126 @@
+"""An interpolant on a part of the range, with the estimates of its error.
+
+The error is measured at values that the interpolant has not seen. At any other value it is
+estimated by the difference from a reference, which is an interpolant with other nodes.
+
+Beside a pole on the axis no relative error can hold: a pole that is off by d changes H at the
+distance r from it by d / r. So a disc round it is left out, in which only its place is claimed.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from reduction.parametric.interpolant import Interpolant
+from reduction.parametric.node import Node, resolved
+from reduction.parametric.paths import Paths, Pole
+from reduction.rational.samples import Samples
+
+WIDEST_HALO = 0.01
+"""The disc round a pole has a radius of at most this part of the pole's size."""
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """An `interpolant` and what is known of its error.
+
+    Attributes
+    ----------
+    references
+        One interpolant that also has the values of the check, or one without each inner node.
+    error
+        The worst error at values that were not used.
+    halo
+        The radius of the discs, as a part of their poles' sizes.
+    safety
+        The error at any value is taken to be at most this many times its estimate.
+    """
+
+    interpolant: Interpolant
+    references: tuple[Interpolant, ...] = ()
+    error: float = np.inf
+    halo: float = WIDEST_HALO
+    safety: float = 1.0
+
+    @cached_property
+    def paths(self) -> Paths:
+        """The paths of the poles."""
+        return Paths(self.interpolant)
+
+    @property
+    def floor(self) -> float:
+        """The level of H below which rounding makes the error relative to that level."""
+        return max(node.floor for node in self.interpolant.nodes)
+
+    def reference(self, p: float) -> Interpolant:
+        """Return the reference whose nodes differ nearest to a value."""
+        own = self.interpolant.values
+        return min(self.references, key=lambda R: np.abs(np.setxor1d(R.values, own) - p).min())
+
+    def discs(self, p: float) -> list[tuple[Pole, float]]:
+        """Return the poles whose discs reach the axis at a value, each with its radius."""
+        poles = [pole for pole in self.paths.at(p) if pole.path.touches_axis]
+        discs = [(pole, self.halo * pole.path.size) for pole in poles]
+        return [(pole, radius) for pole, radius in discs if abs(pole.place.real) < radius]
+
+    def _claimed(self, samples: Samples, p: float) -> Samples:
+        low, high = self.interpolant.band
+        inside = (samples.s.imag >= low) & (samples.s.imag <= high)
+        for pole, radius in self.discs(p):
+            inside &= np.abs(samples.s - pole.place) >= radius
+        return samples[inside]
+
+    def samples(self, p: float) -> Samples:
+        """Return the interpolant at a value, on a grid that resolves it outside the discs."""
+        F = self.interpolant
+        near = F.neighbours(p)
+        poles = np.concatenate([[pole.place for pole in self.paths.at(p)], near[0].poles])
+        floor = max(self.floor, min(node.peak for node in near))
+        # The error is largest at the edge of a disc.
+        edges = [
+            pole.place.imag + side * np.sqrt(radius**2 - pole.place.real**2)
+            for pole, radius in self.discs(p)
+            for side in (-1.001, 1.001)
+        ]
+        return self._claimed(resolved(lambda s: F(s, p), poles, F.band, floor, edges), p)
+
+    def error_at(self, p: float, truth: Samples) -> float:
+        """Return the interpolant's error against samples of H at a value."""
+        truth = self._claimed(truth, p)
+        weights = np.minimum(truth.weights, 1 / max(self.floor, 1e-300))
+        errors = Samples(truth.s, truth.H, weights).errors(self.interpolant(truth.s, p))
+        return float(errors.max(initial=0))
+
+    def pole_error(self, node: Node) -> float:
+        """Return the relative error of the critical poles at a node that was not used."""
+        poles = self.paths.at(node.value)
+        return max(
+            (
+                min((abs(pole.place - true) / pole.path.size for pole in poles), default=1.0)
+                for true in node.critical
+            ),
+            default=0.0,
+        )
+
+    def estimate(self, p: float, samples: Samples) -> float:
+        """Return the largest difference from the reference, on the `samples` at a value."""
+        return float(samples.errors(self.reference(p)(samples.s, p)).max(initial=0))
+
+    def bound(self, p: float, samples: Samples) -> float:
+        """Return the error that is claimed at a value."""
+        own = max(node.error for node in self.interpolant.nodes)
+        return self.safety * max(self.error, self.estimate(p, samples)) + own
+
+    def pole_uncertainty(self) -> float:
+        """Return how far the roots that touch the axis are from the reference's, relatively."""
+        worst = 0.0
+        for path in (path for path in self.paths.of_roots() if path.touches_axis):
+            for p, root in zip(path.values[1::2], path.poles[1::2], strict=True):
+                apart = np.abs(self.reference(p).roots(p) - root).min(initial=np.inf)
+                worst = max(worst, (apart + path.undamped * abs(root.real)) / path.size)
+        return worst
+
+    def halo_for(self, error: float) -> float:
+        """Return the halo outside which the poles' uncertainty adds at most half of this error."""
+        return float(min(2 * self.pole_uncertainty() / max(error, 1e-300), WIDEST_HALO))
