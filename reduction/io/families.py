@@ -27,6 +27,7 @@ from reduction.parametric.node import Node
 from reduction.parametric.piece import Piece
 
 _CHECKPOINT = "oseen-bench family checkpoint"
+_MARGINS = "halo", "edge_error", "safety"
 
 
 def _packed(nodes: Sequence[Node]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
@@ -91,7 +92,7 @@ def save_family(family: ParametricModel, path: str | PathLike[str]) -> None:
     values = sorted(nodes)
     variables, records = _packed([nodes[value] for value in values])
     pieces = [
-        {key: getattr(piece, key) for key in ("error", "halo", "safety")}
+        {key: getattr(piece, key) for key in ("error", *_MARGINS)}
         | {"interpolants": [_record_of(F, values) for F in (piece.interpolant, *piece.references)]}
         for piece in family.pieces
     ]
@@ -110,7 +111,7 @@ def family_from(container: Container) -> ParametricModel:
         for record in metadata.pop("pieces"):
             F, *references = (_interpolant(each, nodes) for each in record["interpolants"])
             error = np.inf if record["error"] is None else record["error"]
-            pieces.append(Piece(F, tuple(references), error, record["halo"], record["safety"]))
+            pieces.append(Piece(F, tuple(references), error, **{k: record[k] for k in _MARGINS}))
         for key in ("range", "nodes", "error", "crossings"):
             del metadata[key]
     return ParametricModel(tuple(pieces), names[0], metadata)

@@ -57,7 +57,7 @@ class Refinement:
         """Return a piece with its reference and halo, and its largest estimated error."""
         F = piece.interpolant
         piece = replace(piece, references=(interpolate([*F.nodes, *checks], F.scale, choice),))
-        piece = replace(piece, halo=piece.halo_for(self.aim), safety=SAFETY)
+        piece = replace(piece.with_halo(self.aim), safety=SAFETY)
         low, high = F.values[[0, -1]]
         unused = [node for p, node in self.known.items() if low < p < high and p not in F.values]
         piece = replace(piece, error=_error(piece, unused))

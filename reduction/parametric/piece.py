@@ -7,7 +7,7 @@ Beside a pole on the axis no relative error can hold: a pole that is off by d ch
 distance r from it by d / r. So a disc round it is left out, in which only its place is claimed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,8 +31,8 @@ class Piece:
         One interpolant that also has the values of the check, or one without each inner node.
     error
         The worst error at values that were not used.
-    halo
-        The radius of the discs, as a part of their poles' sizes.
+    halo, edge_error
+        The radius of the discs, as a part of their poles' sizes, and the error at their edges.
     safety
         The error at any value is taken to be at most this many times its estimate.
     """
@@ -42,6 +42,7 @@ class Piece:
     error: float = np.inf
     halo: float = WIDEST_HALO
     safety: float = 1.0
+    edge_error: float = 0.0
 
     @cached_property
     def paths(self) -> Paths:
@@ -110,7 +111,14 @@ class Piece:
     def bound(self, p: float, samples: Samples) -> float:
         """Return the error that is claimed at a value."""
         own = max(node.error for node in self.interpolant.nodes)
-        return self.safety * max(self.error, self.estimate(p, samples)) + own
+        # The reference may share a pole's error at this value, but not all along its path.
+        nearness = [
+            1 / max(1, abs(pole.place.real) / (self.halo * pole.path.size))
+            for pole in self.paths.at(p)
+            if pole.path.touches_axis and self.halo
+        ]
+        beside = self.edge_error * max(nearness, default=0)
+        return self.safety * max(self.error, self.estimate(p, samples), beside) + own
 
     def pole_uncertainty(self) -> float:
         """Return how far the roots that touch the axis are from the reference's, relatively."""
@@ -121,6 +129,7 @@ class Piece:
                 worst = max(worst, (apart + path.undamped * abs(root.real)) / path.size)
         return worst
 
-    def halo_for(self, error: float) -> float:
-        """Return the halo outside which the poles' uncertainty adds at most half of this error."""
-        return float(min(2 * self.pole_uncertainty() / max(error, 1e-300), WIDEST_HALO))
+    def with_halo(self, error: float) -> "Piece":
+        """Return the piece with discs outside which the poles add at most half of this error."""
+        halo = min(2 * self.pole_uncertainty() / max(error, 1e-300), WIDEST_HALO)
+        return replace(self, halo=float(halo), edge_error=error / 2 if halo else 0.0)

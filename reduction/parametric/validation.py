@@ -56,9 +56,9 @@ def cross_validated(nodes: list[Node], truths: list[Samples]) -> tuple[Piece, li
     _, choice, piece = next(sound, tried[0])
 
     piece = replace(piece, references=tuple(without(j, choice) for j in inner))
-    halo = piece.halo_for(max(map(error, piece.references, inner)))
-    errors = [error(F, j, halo) for F, j in zip(piece.references, inner, strict=True)]
-    return replace(piece, error=max(errors), halo=halo), errors
+    piece = piece.with_halo(max(map(error, piece.references, inner)))
+    errors = [error(F, j, piece.halo) for F, j in zip(piece.references, inner, strict=True)]
+    return replace(piece, error=max(errors)), errors
 
 
 def jump(nodes: list[Node], truths: list[Samples], errors: list[float]) -> int | None:
