@@ -28,6 +28,8 @@ from reduction.reducer.floors import CANCELLATION
 Function = Callable[[np.ndarray], np.ndarray]
 # The circle round a simple pole has this part of its size as radius.
 _CIRCLE = 1e-4
+# A Laurent coefficient that is this much smaller than H on its circle is rounding.
+_ROUNDING = 1e-10
 
 
 def _term(F: Function, pole: Pole, others: np.ndarray) -> Realization:
@@ -44,9 +46,8 @@ def _integrators(F: Function, most: int, radius: float, error: float) -> Realiza
     """Return the terms of a pole at zero of at most this order, which is alone in the circle."""
     contour = Contour(0j, radius, F(radius * nodes(48)), 0.0)
     sizes = norms(contour.coefficients(0j, most))
-    order = 1 + int(
-        np.flatnonzero(sizes >= min(1e3 * CANCELLATION * norms(contour.H).max(), sizes.max()))[-1]
-    )
+    rounding = min(_ROUNDING * norms(contour.H).max(), sizes.max())
+    order = 1 + int(np.flatnonzero(sizes >= rounding)[-1])
     return replace(contour, noise=error * sizes[order - 1]).principal_part(0j, order)
 
 

@@ -95,8 +95,9 @@ class ParametricModel:
         with np.errstate(all="ignore"):
             samples = piece.samples(value)
             bound = piece.bound(value, samples)
-            share = max((tol or 0) - bound, min(bound, 1) / 4, _LEAST_ERROR)
-            model, error = extract(piece, value, samples, share)
+            # The model may use up the tolerance. Where none is left, it adds a quarter.
+            share = tol - bound if tol and bound < tol else min(bound, 1) / 4
+            model, error = extract(piece, value, samples, max(share, _LEAST_ERROR))
         discs = piece.discs(value)
         halo = max((radius / abs(pole.place) for pole, radius in discs if pole.place), default=0)
         facts: dict[str, Any] = {

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from reduction import parallel
 from reduction.data import FrequencyData, inherited, network_facts
 from reduction.errors import InputError, check_choice, check_tolerance, warn
 from reduction.io.interop import as_system
 from reduction.linalg import arrays
 from reduction.linalg.error_measure import norms
 from reduction.model import ReducedModel
+from reduction.parallel import Serial
 from reduction.parametric import sources
 from reduction.parametric.family import ParametricModel
 from reduction.parametric.node import Node, common_band
-from reduction.parametric.validation import cross_validated, jump
+from reduction.parametric.validation import LEAST_NODES, cross_validated, jump
 from reduction.rational.samples import MEASURES, Samples
-from reduction.reducer.driver import DEFAULT_TOL
+from reduction.reducer.driver import DEFAULT_TOL, check_band
 from reduction.system import DescriptorSystem
 
 # A family with a larger error than this says little.
@@ -38,7 +38,8 @@ def fit_family(
     """Make a family from the responses at given values of a parameter.
 
     Its `error` is the worst of those at each inner value when that value is left out. If that
-    misses `tol`, there is a warning and ``metadata["tolerance_met"] == False``.
+    misses `tol`, or without one exceeds 0.1, there is a warning and
+    ``metadata["tolerance_met"] == False``.
 
     Parameters
     ----------
@@ -64,17 +65,19 @@ def fit_family(
     """
     check_tolerance(tol)
     check_choice("error measure", weights or "relative", MEASURES)
+    check_band(band)
     given = _checked(name, values, data)
     nodes, truths, absolute = _nodes(given, name, tol, weights, band, report)
     report("Leaving out each value")
     with np.errstate(all="ignore"):
         piece, errors = cross_validated(nodes, truths)
-        j = jump(nodes, truths, errors) if piece.error > (tol or _ROUGH / 10) else None
-    if j is not None:
+        j = jump(nodes, truths, errors) if piece.error > max(tol or 0, _ROUGH / 10) else None
+    step = "" if j is None else f"between {name} = {nodes[j].value:g} and {nodes[j + 1].value:g}"
+    # Near an end, a jump cannot be told from a smooth but steep change.
+    if j is not None and min(j + 1, len(nodes) - j - 1) >= LEAST_NODES:
         raise InputError(
-            f"The response jumps between {name} = {nodes[j].value:g} and {nodes[j + 1].value:g}: "
-            "it is smooth on each side, but not across. Check those two, add values between them, "
-            "or make a family on each side."
+            f"The response jumps {step}: it is smooth on each side, but not across. Check those "
+            "two, add values between them, or make a family on each side."
         )
 
     F, worst = piece.interpolant, nodes[1 + int(np.argmax(errors))].value
@@ -86,15 +89,20 @@ def fit_family(
     if network_facts(nodes[0].model.metadata):
         notes.append("The models are not made passive. 'reduction reduce --passive' does that.")
     warnings = sources.shared_warnings(name, nodes)
-    record: dict[str, Any] = (
-        {} if tol is None else {"tol": tol, "tolerance_met": piece.error <= tol}
-    )
-    if not piece.error <= (tol or _ROUGH):
+    if step:
+        warnings.append(
+            f"The response jumps, or changes too fast for its values, {step}. The family's error "
+            f"is {piece.error:.2g}. Add values between those two, or leave out that end."
+        )
+    elif not piece.error <= (tol or _ROUGH):
         missed = f"The tolerance {tol:g} was not met" if tol else "The family is rough"
         warnings.append(
             f"{missed}: without the value {worst:g}, the error there is {piece.error:.2g}. Check "
             "that value and its response, and add more values near it."
         )
+    met = not step and piece.error <= (tol or _ROUGH)
+    record: dict[str, Any] = {"tolerance_met": met} if tol or not met else {}
+    record |= {"tol": tol} if tol else {}
     record |= {
         "error_measure": "absolute" if absolute else "relative",
         "left_out": [
@@ -117,10 +125,10 @@ def check_values(name: str, values: Any, count: int) -> list[float]:
         raise InputError(
             f"There are {len(numbers)} values of {name} for {count} responses. Give one for each."
         )
-    if count < 3:
+    if count < LEAST_NODES:
         raise InputError(
-            f"Too few values: a family needs at least 3, so that one can be left out to measure "
-            f"its error, and there are {count}."
+            f"Too few values: a family needs at least {LEAST_NODES}, so that one can be left out "
+            f"to measure its error, and there are {count}."
         )
     distinct, counts = np.unique(numbers, return_counts=True)
     if counts.max() > 1:
@@ -162,20 +170,16 @@ def _nodes(
         report(f"Value {count} of {len(given)}: {name} = {value:g}")
         try:
             if isinstance(item, FrequencyData):
-                node, noisy = sources.from_samples(value, item, band)
-                absolute |= noisy and weights is None
+                node, by_peak = sources.from_samples(value, item, band)
+            elif isinstance(item, ReducedModel) and item.metadata.get("band"):
+                node, by_peak = sources.from_model(value, item, band)
             else:
-                # A model is known to be right only on the band that it was made for.
-                limited = isinstance(item, ReducedModel) and item.metadata.get("searched") is None
-                own = band or (item.metadata.get("band") if limited else None)
-                own = own and (own[0] or own[1] * DEFAULT_TOL, own[1])
-                node = sources.from_system(
-                    value, item, tol or DEFAULT_TOL, own, False, comm=parallel.Serial()
-                )
-                node = replace(node, error=node.error + (getattr(item, "error", None) or 0.0))
+                options = tol or DEFAULT_TOL, band, False
+                node, by_peak = sources.from_system(value, item, *options, comm=Serial()), False
         except InputError as error:
             raise InputError(f"At {name} = {value:g}: {error}") from None
         nodes.append(node)
+        absolute |= by_peak and weights is None
     low, high = common_band(nodes)
     if not low < high:
         raise InputError(

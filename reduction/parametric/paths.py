@@ -15,8 +15,8 @@ from reduction.parametric.node import Node
 
 # Roots are followed from one node to the next in so many steps.
 _STEPS = 8
-# A root that was put on a pole is there to within this part of its size.
-_ROUNDING = 1e-9
+# Against its size, a root is off by at most the first; and by the second if it is a double one.
+_ROUNDING, _SPLIT = 1e-13, 1e-5
 
 
 class Path(NamedTuple):
@@ -64,7 +64,7 @@ def _pole_at(node: Node, root: complex, size: float) -> complex | None:
     """Return the node's pole at a root, if any. A stable one may be off by a tenth of its width."""
     poles = np.append(node.poles, np.zeros(min(node.states_at(0), 1)))
     distances = np.abs(poles - complex(root.real, abs(root.imag)))
-    close = distances <= np.maximum(-poles.real / 10, np.sqrt(_ROUNDING) * size)
+    close = distances <= np.maximum(-poles.real / 10, _SPLIT * size)
     return complex(poles[close][distances[close].argmin()]) if close.any() else None
 
 
@@ -112,7 +112,7 @@ class Paths:
         roots = _in_order_of(np.array([path.near(p) for path in paths]), self._F.roots(p))
         poles = []
         for root, path in zip(roots.tolist(), paths, strict=True):
-            on_axis = path.undamped or abs(root.real) <= _ROUNDING**1.5 * path.size
+            on_axis = path.undamped or abs(root.real) <= _ROUNDING * path.size
             poles.append(Pole(1j * root.imag if on_axis else root, root, path))
         return [pole for pole in poles if pole.root.imag >= 0 and pole.path.states]
 
@@ -124,7 +124,7 @@ class Paths:
             def root(p: float, path: Path = path) -> complex:
                 return complex(_in_order_of(np.array([path.near(p)]), self._F.roots(p))[0])
 
-            level = _ROUNDING**1.5 * path.size
+            level = _ROUNDING * path.size
             unstable = (path.poles.real > level) & (not path.undamped)
             for k in np.flatnonzero(np.diff(unstable)):
                 low, high = path.values[k : k + 2]

@@ -70,6 +70,20 @@ def from_samples(
     return node, model.metadata.get("error_measure") == "absolute"
 
 
+def from_model(
+    value: float, model: ReducedModel, band: tuple[float, float] | None
+) -> tuple[Node, bool]:
+    """Return the node of a model that records its band, and whether its error is absolute."""
+    facts = model.metadata
+    low, high = facts["band"]
+    # A band from zero is followed to well below its poles.
+    low = low or UNRESOLVED * np.abs(model.poles[model.poles != 0]).min(initial=high)
+    low, high = np.clip([low, high], *(band or (0, np.inf))).tolist()
+    levels = facts.get("floor", 0.0), 0.0, model.error or 0.0
+    node = Node(value, _with_warnings(model, []), (low, high), *levels)
+    return node, facts.get("error_measure") == "absolute"
+
+
 def check_alike(name: str, first: tuple[float, Any], other: tuple[float, Any]) -> None:
     """Refuse two systems, models or sets of samples, at their values, that are not of one H."""
     (p, one), (q, two) = first, other

@@ -10,6 +10,8 @@ from reduction.parametric.node import Node
 from reduction.parametric.piece import WIDEST_HALO, Piece
 from reduction.rational.samples import Samples, spread
 
+LEAST_NODES = 3
+"""Of so many nodes, one can be left out."""
 # So many of the values are left out in turn to choose the interpolant, before all measure it.
 _TRIALS = 9
 # Without a jump, a family is not this many times worse than those on both sides of some step.
@@ -72,7 +74,9 @@ def jump(nodes: list[Node], truths: list[Samples], errors: list[float]) -> int |
     steps = [truth.errors(node(truth.s)).max() for node, truth in pairs]
     worst = 1 + int(np.argmax(errors))
     for j in dict.fromkeys([int(np.argmax(steps)), worst - 1, worst]):
-        sides = [side for side in (slice(j + 1), slice(j + 1, None)) if len(nodes[side]) >= 3]
+        sides = [
+            side for side in (slice(j + 1), slice(j + 1, None)) if len(nodes[side]) >= LEAST_NODES
+        ]
         apart = (cross_validated(nodes[side], truths[side])[0].error for side in sides)
         if sides and all(_JUMP * error < max(errors) for error in apart):
             return j

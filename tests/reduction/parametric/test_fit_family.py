@@ -60,12 +60,26 @@ def test_the_phase_shifter_is_predicted_better_than_by_a_line():
     assert error <= model.error and model.metadata["parameter"] == "s"
 
 
-@pytest.mark.parametrize(("count", "jump"), [(5, 0.15), (6, 0.43), (8, 0.9)])
-def test_a_jump_is_refused_with_its_place(count, jump):
+@pytest.mark.parametrize(("count", "jump"), [(5, 0.15), (6, 0.43), (8, 0.9), (11, 0.63)])
+def test_a_jump_is_named_and_away_from_the_ends_refused(count, jump):
     values = np.linspace(0, 1, count)
     before, after = values[np.searchsorted(values, jump) - 1 :][:2]
-    with pytest.raises(InputError, match=f"jumps between p = {before:g} and {after:g}"):
-        reduction.fit_family(values, [lag(1 + p + (p > jump)) for p in values])
+    data = [lag(1 + p + (p > jump)) for p in values]
+    message = f"jumps.* between p = {before:g} and {after:g}"
+    if 0.2 < jump < 0.8:
+        with pytest.raises(InputError, match=message):
+            reduction.fit_family(values, data)
+    else:
+        with pytest.warns(ReductionWarning, match=message):
+            assert not reduction.fit_family(values, data).metadata["tolerance_met"]
+
+
+@expects("degree is undetermined")
+def test_models_count_only_on_the_band_that_they_were_made_for():
+    models = [reduction.reduce(lambda s, p=p: 1 / (s + p), band=(p / 10, 50)) for p in (1, 2, 3, 4)]
+    family = reduction.fit_family([1, 2, 3, 4], models)
+    assert family.band == pytest.approx((0.4, 50))
+    assert family.at(2.5).poles == pytest.approx([-2.5], rel=1e-5)
 
 
 def labelled(**metadata):
