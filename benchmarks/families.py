@@ -1,7 +1,8 @@
 """Families: their errors against direct solves, their crossings, and what they cost.
 
 python benchmarks/families.py [flow] [onsets] [thermal] [shifter]. The last two need the public
-data in OSEEN_BENCH_DATA. It exits with 1 if a target is missed.
+data in OSEEN_BENCH_DATA. The first writes docs/images/family.png. It exits with 1 if
+a target is missed.
 """
 
 import os
@@ -25,6 +26,7 @@ from reduction.cli import terminal
 from reduction.linalg.error_measure import norms, relative_error
 
 DATA = Path(os.environ.get("OSEEN_BENCH_DATA", "")) / "families"
+IMAGE = Path(__file__).parents[1] / "docs/images/family.png"
 TOL = 1e-4
 CASE = """
 geometry = {length = 2.2, height = 0.41, cylinder_centre = [0.2, 0.2], cylinder_diameter = 0.1}
@@ -67,11 +69,12 @@ def p_aaa(family: reduction.ParametricModel, band: tuple[float, float]) -> Calla
 
     set_log_levels({"pymor": "ERROR"})
     nodes = family.pieces[0].references[0].nodes
-    s = 1j * np.union1d(np.geomspace(*band, 80), np.linspace(2.5, 4.5, 20))
+    s = 1j * np.union1d(np.geomspace(*band, 50), np.geomspace(1, 50, 100))
     samples = np.stack([node.model(s) for node in nodes], axis=1)
     variables = [s, np.array([node.value for node in nodes])]
-    fit = PAAAReductor(variables, samples, post_process=False).reduce(1e-7, max_itpl=[60, 17])
-    return lambda s, p: np.array([fit.eval_tf(z, mu=p) for z in s])
+    # Of four settings that were tried, these limits gave the least worst error.
+    fit = PAAAReductor(variables, samples, post_process=False).reduce(1e-7, max_itpl=[60, 9])
+    return lambda s, p: np.array([fit.eval_tf(z, mu=p).reshape(family.shape) for z in s])
 
 
 def flow(folder: Path) -> bool:
@@ -85,6 +88,7 @@ def flow(folder: Path) -> bool:
     ]
     command = timed("reduction at family.mat 60 --out m.mat", folder, repeats=3).seconds
     family, single = reduction.load_family(folder / "family.mat"), float(np.mean(singles))
+    reduction.plot({"wake": family}, band=(0.3, 30)).savefig(IMAGE, dpi=110)
     peer, peer_seconds = clocked(partial(p_aaa, family, band := (1e-2, 1e2)))
 
     rows = []
@@ -114,8 +118,8 @@ def flow(folder: Path) -> bool:
     row("seconds of the family, of generate and reduce", f"{whole:.0f}", f"{single:.1f}")
     row("seconds of at: in Python, as a command", f"{seconds:.2f}", f"{command:.2f}")
     row("megabytes", f"{megabytes:.2f}")
-    medians = np.median(rows, axis=0)
-    row("p-AAA: seconds, worst and median error", f"{peer_seconds:.0f}", peers, medians[-1])
+    errors = f"{peers:.1e}", f"{np.median(rows, axis=0)[-1]:.1e}"
+    row("p-AAA: seconds, worst and median error", f"{peer_seconds:.0f}", *errors)
     accurate = error <= TOL and claim <= 1 and orders <= 1.5 and max(poles, miss) <= 1e-4
     cheap = flows <= 20 and whole <= 20 * single and seconds <= single / 20 and megabytes < 20
     return bool(accurate and cheap)
@@ -138,7 +142,7 @@ def onsets() -> bool:
 
 
 def thermal() -> bool:
-    M = scipy.io.loadmat(DATA / "thermal_block.mat")
+    M = scipy.io.loadmat(DATA / "thermal_block.mat", spmatrix=False)
     varying = sum(0.2 * k * M[f"A{k}"] for k in range(1, 5))
 
     def system_at(p: float) -> reduction.DescriptorSystem:

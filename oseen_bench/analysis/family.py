@@ -11,9 +11,10 @@ from oseen_bench.benchmark import Benchmark, generate, linearise
 from oseen_bench.case.values import Case
 from oseen_bench.flow.newton import BranchEnd
 from reduction import parallel
-from reduction.errors import InputError, check_tolerance, warn
+from reduction.errors import InputError, check_choice, check_tolerance, warn
 from reduction.parametric.driver import check_range, reduce_family
 from reduction.parametric.family import ParametricModel
+from reduction.rational.samples import MEASURES
 from reduction.reducer.driver import check_band
 
 # At a fold the flow varies like a square root of Re, so a family stops this much short of it.
@@ -99,6 +100,7 @@ def family(
         raise InputError(f"The Reynolds number must be positive, not {low:g}.")
     check_tolerance(tol)
     check_band(band)
+    check_choice("error measure", weights, MEASURES)
     parallel.group_of(comm := parallel.world(comm), ranks_per_solve)
     first = generate(
         case,

@@ -16,7 +16,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
-from scipy.interpolate import make_interp_spline
 
 from reduction.parametric.node import Node, common_band
 from reduction.rational import sanathanan_koerner
@@ -84,6 +83,9 @@ class Interpolant:
             return self.values == p
         x, at = self.scale.position(self.values), self.scale.position(p)
         if self.degree < len(x) - 1:
+            # This is slow to import, and families from `reduce_family` do not need it.
+            from scipy.interpolate import make_interp_spline
+
             return make_interp_spline(x, np.eye(len(x)), self.degree)(at)
         return np.linalg.solve(chebvander(x, self.degree).T, chebvander(at, self.degree)[0])
 

@@ -1,6 +1,7 @@
 """Figures. They are made without pyplot, so they need no display."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,19 +9,20 @@ from matplotlib.figure import Figure
 from reduction.data import FrequencyData
 from reduction.errors import InputError, check_choice, warn
 from reduction.model import ReducedModel
-from reduction.parametric.family import ParametricModel
-from reduction.plots.family import family_figure
 from reduction.plots.frequency import frequency_figure
 from reduction.plots.items import comparable, parameters_in
 from reduction.plots.nyquist import nyquist_figure
 from reduction.plots.time import time_figure
 from reduction.response import TimeResponse
 
+if TYPE_CHECKING:
+    from reduction.parametric.family import ParametricModel
+
 KINDS = ("all", "bode", "error", "poles", "nyquist")
 
 
 def plot(
-    items: Mapping[str, FrequencyData | ReducedModel | TimeResponse | ParametricModel],
+    items: Mapping[str, "FrequencyData | ReducedModel | TimeResponse | ParametricModel"],
     *,
     kind: str = "all",
     band: tuple[float, float] | None = None,
@@ -52,7 +54,14 @@ def plot(
         raise InputError("A plot needs data or a model, and a band with 0 < LO < HI.")
     if entry and not all(0 <= entry[k] < item.shape[k] for item in items.values() for k in (0, 1)):
         raise InputError("The entry to plot lies outside H.")
-    if families := [item for item in items.values() if isinstance(item, ParametricModel)]:
+    curves = FrequencyData, ReducedModel, TimeResponse
+    if families := [item for item in items.values() if not isinstance(item, curves)]:
+        # Few plots need these, and they are slow to import.
+        from reduction.parametric.family import ParametricModel
+        from reduction.plots.family import family_figure
+
+        if not isinstance(families[0], ParametricModel):
+            raise InputError(f"A {type(families[0]).__name__} cannot be drawn. Sample it first.")
         if len(items) > 1 or parameter is not None or kind not in ("all", "bode", "poles"):
             raise InputError(
                 "A family is drawn alone, as 'bode', 'poles' or 'all'. For other plots, take a "
