@@ -93,6 +93,8 @@ def reduce_family(
     check_choice("error measure", weights, MEASURES)
     if not callable(system_at):
         raise InputError("The first argument must be a function from a value to a system.")
+    if checkpoint is not None and not identity:
+        raise InputError("A checkpoint needs an identity: a text that stands for the systems.")
     if max_values < LEAST_VALUES:
         raise InputError(f"A family needs at least {LEAST_VALUES} values, not {max_values}.")
     tol, comm = tol or DEFAULT_TOL, parallel.world(comm)

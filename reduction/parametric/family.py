@@ -89,7 +89,7 @@ class ParametricModel:
         Its `error` adds that of the interpolation, as estimated at this value, and that of making
         the model small. If the sum misses the family's tolerance, there is a warning. Beside a
         crossing, ``metadata["halo"]`` is the distance from that pole, as a part of its size,
-        within which the error does not hold.
+        within which the error does not hold. If the pole is real, the ``band`` starts above it.
         """
         piece, tol = self.piece_at(value := float(value)), self.metadata.get("tol")
         with np.errstate(all="ignore"):
@@ -98,13 +98,17 @@ class ParametricModel:
             # The model may use up the tolerance. Where none is left, it adds a quarter.
             share = tol - bound if tol and bound < tol else min(bound, 1) / 4
             model, error = extract(piece, value, samples, max(share, _LEAST_ERROR))
-        discs = piece.discs(value)
-        halo = max((radius / abs(pole.place) for pole, radius in discs if pole.place), default=0)
+        discs, (low, high) = piece.discs(value), piece.interpolant.band
+        halo = max(
+            (radius / abs(pole.place) for pole, radius in discs if pole.root.imag), default=0
+        )
+        # Round a real pole near zero, the disc takes the lowest frequencies out of the band.
+        low = max([low, *(radius for pole, radius in discs if not pole.root.imag)])
         facts: dict[str, Any] = {
             "family": {"name": self.name, "value": value, "range": list(self.range)},
             "error_measure": self.metadata["error_measure"],
             "floor": piece.floor,
-            "band": list(piece.interpolant.band),
+            "band": [low, high],
             "notes": [
                 f"This is the model of a family at {self.name} = {value:.10g}. Interpolation "
                 f"accounts for {bound:.2g} of its error.",

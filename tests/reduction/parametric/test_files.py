@@ -59,7 +59,7 @@ def test_released_families_open(name):
 def test_a_released_checkpoint_is_resumed(tmp_path):
     log, asked = shutil.copy(RELEASED / "family-checkpoint", tmp_path), []
     found = reduction.reduce_family(
-        lambda p: asked.append(p) or system_at(p), (-1, 1), checkpoint=log
+        lambda p: asked.append(p) or system_at(p), (-1, 1), checkpoint=log, identity="oscillator"
     )
     assert not {-1, 1} & set(asked) and worst(found.at(0.3)(S), response(0.3)) < 1e-4
 

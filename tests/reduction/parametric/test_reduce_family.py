@@ -99,6 +99,17 @@ def test_critical_poles_of_every_kind(system_at, bounds, crossings):
     assert_claims_hold(family, system_at, np.interp([0.07, 0.61], [0, 1], bounds))
 
 
+def test_where_a_real_pole_passes_zero_the_band_starts_above_it():
+    def system_at(p):
+        return system([[np.sin(p), 1], [0, -2]], [[1], [1]], [[1, 0.5]])
+
+    family = reduction.reduce_family(system_at, (-1, 1))
+    model = family.at(p := family.crossings[0]["value"])
+    s = probes([], model.metadata["band"][0])
+    assert abs(p) < 1e-6 and 1e-8 < s[0].imag < 1e-2
+    assert true_error(model, s, solved_densely(system_at(p), s)) <= model.error <= 1e-4
+
+
 def test_an_unstable_pole_far_below_the_tolerance_is_kept():
     def system_at(p):
         return system(la.block_diag([[p, 2], [-2, p]], -1), [[1e-3], [0], [1]], [[1e-3, 0, 1]])
@@ -180,7 +191,7 @@ def test_a_killed_search_goes_on(tmp_path):
     assert not set(asked[:3]) & set(asked[3:])
     assert_claims_hold(family, lag, [1.3])
     with pytest.warns(ReductionWarning, match="afresh"):
-        other = reduction.reduce_family(lambda p: lag(2 * p), (1, 2), checkpoint=tmp_path / "log")
+        other = reduction.reduce_family(lambda p: lag(2 * p), (1, 2), **options | {"identity": "x"})
     assert other.at(1.5).poles == pytest.approx([-3])
     (tmp_path / "log").write_text("notes of the user's")
     with pytest.raises(InputError, match="not a checkpoint"):
@@ -196,6 +207,7 @@ def test_a_killed_search_goes_on(tmp_path):
         (lag, (1, 2), {"tol": 2}, "between 0 and 1"),
         (lag, (1, 2), {"band": (0, 1)}, "0 < LO"),
         (lag, (1, 2), {"max_values": 3}, "at least 6"),
+        (lag, (1, 2), {"checkpoint": "log"}, "needs an identity"),
         (lag(1), (1, 2), {}, "must be a function"),
         (lambda p: system([[-1]], [[1] * int(p)], [[1]]), (1, 2), {}, "1 x 1 at p = 1, but 1 x 2"),
     ],
