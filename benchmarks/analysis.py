@@ -7,7 +7,6 @@ import json
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -16,7 +15,7 @@ import numpy as np
 
 import oseen_bench
 import reduction
-from common import BIN, row
+from common import BIN, clocked, row
 from reduction import parallel
 from reduction.cli import terminal
 
@@ -25,13 +24,7 @@ OMEGA = np.geomspace(0.1, 2, 40)
 
 def in_turns(*jobs: Callable[[], object]) -> list[float]:
     """Return each job's median of three times."""
-
-    def seconds(job: Callable[[], object]) -> float:
-        start = time.perf_counter()
-        job()
-        return time.perf_counter() - start
-
-    return np.median([[seconds(job) for job in jobs] for _ in range(3)], axis=0).tolist()
+    return np.median([[clocked(job)[1] for job in jobs] for _ in range(3)], axis=0).tolist()
 
 
 def sweeps() -> None:

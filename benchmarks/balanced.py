@@ -5,7 +5,6 @@ OSEEN_BENCH_DATA names the folder that holds systems/.
 
 import os
 import sys
-import time
 import warnings
 from pathlib import Path
 
@@ -16,14 +15,9 @@ from pymor.reductors.bt import BTReductor
 from pymor.reductors.h2 import IRKAReductor
 
 import reduction
-from common import row
+from common import clocked, row
 
 SMALL = ("CDplayer", "iss", "build", "pde", "heat", "rail_371", "rlc_serkan200", "LF10", "mcs")
-
-
-def timed(work):
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
 
 
 def judge(system, omega):
@@ -53,11 +47,11 @@ def grid(system):
 def least_truncation(system, tol, error):
     """Return the least order that meets `tol`, and the time for the Gramians and that one model."""
     reductor = BTReductor(model := reduction.to_pymor(system))
-    values, seconds = timed(model.hsv)
+    values, seconds = clocked(model.hsv)
     # The error is at least the first Hankel value left out, and the norm at most twice their sum.
     order = max(int((values > 2 * tol * values.sum()).sum()), 1)
     while order < system.n_states:
-        small, projecting = timed(lambda order=order: reductor.reduce(order))
+        small, projecting = clocked(lambda order=order: reductor.reduce(order))
         if error(small) <= tol:
             return order, seconds + projecting
         order += 1
@@ -65,17 +59,17 @@ def least_truncation(system, tol, error):
 
 
 def compare(name, system, tol, error, with_irka=True):
-    ours, seconds = timed(lambda: reduction.reduce(system, tol=tol, weights="absolute"))
+    ours, seconds = clocked(lambda: reduction.reduce(system, tol=tol, weights="absolute"))
     order, theirs = least_truncation(system, tol, error)
     if name in SMALL:
         ways = (
             lambda: reduction.reduce(system, tol=tol, weights="absolute"),
             lambda: BTReductor(reduction.to_pymor(system)).reduce(min(order, system.n_states - 1)),
         )
-        seconds, theirs = np.median([[timed(way)[1] for way in ways] for _ in range(3)], axis=0)
+        seconds, theirs = np.median([[clocked(way)[1] for way in ways] for _ in range(3)], axis=0)
     irka = ["", ""]
     if with_irka and ours.order < system.n_states:
-        found, spent = timed(
+        found, spent = clocked(
             lambda: IRKAReductor(reduction.to_pymor(system)).reduce(ours.order, maxit=30)
         )
         irka = [f"{error(found):.0e}", f"{spent:.1f}"]

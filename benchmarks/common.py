@@ -4,8 +4,9 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
@@ -19,6 +20,12 @@ RELEASE, LAST_RELEASE = "9e6c938", "a92c2d5"
 class Run(NamedTuple):
     seconds: float
     megabytes: float
+
+
+def clocked(job: Callable[[], Any]) -> tuple[Any, float]:
+    """Return the result of a job in this process, and its seconds."""
+    start = time.perf_counter()
+    return job(), time.perf_counter() - start
 
 
 def checkout(commit: str, folder: Path) -> Path:

@@ -8,7 +8,6 @@ a target is missed.
 import os
 import sys
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -21,7 +20,7 @@ from scipy.optimize import brentq
 
 import oseen_bench
 import reduction
-from common import row, timed
+from common import clocked, row, timed
 from reduction.cli import terminal
 from reduction.linalg.error_measure import norms, relative_error
 
@@ -37,11 +36,6 @@ sensors = [
     {kind = "velocity", point = [0.5, 0.2], direction = [0.0, 1.0]},
 ]
 """
-
-
-def clocked(job: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return job(), time.perf_counter() - start
 
 
 def claimed_error(model: reduction.ReducedModel, truth: reduction.FrequencyData) -> float:
