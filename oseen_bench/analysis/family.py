@@ -11,11 +11,10 @@ from oseen_bench.benchmark import Benchmark, generate, linearise
 from oseen_bench.case.values import Case
 from oseen_bench.flow.newton import BranchEnd
 from reduction import parallel
-from reduction.errors import InputError, check_choice, check_tolerance, warn
+from reduction.errors import InputError, warn
 from reduction.parametric.driver import check_range, reduce_family
 from reduction.parametric.family import ParametricModel
-from reduction.rational.samples import MEASURES
-from reduction.reducer.driver import check_band
+from reduction.reducer.driver import check_accuracy
 
 # At a fold the flow varies like a square root of Re, so a family stops this much short of it.
 _SHORT_OF_FOLD = 0.98
@@ -98,9 +97,7 @@ def family(
     low, high = check_range("Re", reynolds)
     if low <= 0:
         raise InputError(f"The Reynolds number must be positive, not {low:g}.")
-    check_tolerance(tol)
-    check_band(band)
-    check_choice("error measure", weights, MEASURES)
+    check_accuracy(tol, band, weights)
     parallel.group_of(comm := parallel.world(comm), ranks_per_solve)
     first = generate(
         case,
@@ -115,13 +112,12 @@ def family(
     groups = [observe] if isinstance(observe, str) else observe
     groups = groups or [name for name, rows in first.blocks.rows.items() if rows]
     identity = first.digest(first.system(*groups).metadata["outputs"]).hexdigest()
-    branch, facts = Branch(first, max_iterations, comm), dict[str, Any](case=first.case.record)
     report(f"Following the steady flow to Re {high:g}")
+    branch = Branch(first, max_iterations, comm)
     high, end = branch.reach(high)
-    said = [f"{end} The family covers only Re {low:g} to {high:.6g}."] if end else []
-    for message in said:
-        facts["stopped"] = "branch"
-        warn(message)
+    shortfall = f"{end} The family covers only Re {low:g} to {high:.6g}."
+    if end:
+        warn(shortfall)
     found = reduce_family(
         lambda value: branch.at(value).system(*groups),
         (low, high),
@@ -135,5 +131,7 @@ def family(
         comm=comm,
         report=report,
     )
-    notes = [*found.metadata["notes"], *said]
-    return replace(found, metadata={**found.metadata, **facts, "notes": notes})
+    metadata = {**found.metadata, "case": first.case.record}
+    if end:
+        metadata |= {"stopped": "branch", "notes": [*metadata["notes"], shortfall]}
+    return replace(found, metadata=metadata)

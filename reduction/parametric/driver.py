@@ -11,15 +11,14 @@ import numpy as np
 
 from reduction import parallel
 from reduction.data import inherited
-from reduction.errors import InputError, SolverError, check_choice, check_tolerance, warn
+from reduction.errors import InputError, SolverError, warn
 from reduction.io.families import NodeLog
 from reduction.io.files import check_target
 from reduction.parametric import sources
 from reduction.parametric.adaptive import LEAST_VALUES, SAFETY, Refinement
 from reduction.parametric.family import ParametricModel
 from reduction.parametric.node import Node
-from reduction.rational.samples import MEASURES
-from reduction.reducer.driver import check_band
+from reduction.reducer.driver import check_accuracy
 
 DEFAULT_TOL = 1e-4
 
@@ -88,9 +87,7 @@ def reduce_family(
     ParametricModel
     """
     low, high = check_range(name, bounds)
-    check_tolerance(tol)
-    check_band(band)
-    check_choice("error measure", weights, MEASURES)
+    check_accuracy(tol, band, weights)
     if not callable(system_at):
         raise InputError("The first argument must be a function from a value to a system.")
     if checkpoint is not None and not identity:

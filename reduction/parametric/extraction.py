@@ -20,7 +20,7 @@ from reduction.rational import lawson
 from reduction.rational.assembly import balanced_modal, to_model, with_exact_decay
 from reduction.rational.compression import Truncations
 from reduction.rational.laurent import Contour, nodes
-from reduction.rational.samples import Samples, peaks
+from reduction.rational.samples import Samples
 from reduction.rational.search import Search
 from reduction.reducer import grids
 from reduction.reducer.floors import CANCELLATION
@@ -72,9 +72,7 @@ def _stable_fit(samples: Samples, degree: int, tol: float, limit: int) -> Reduce
     """Return the smallest stable model found within `tol`, or else the most accurate one."""
     transposed = samples.H.shape[2] > samples.H.shape[1]
     samples = replace(samples, H=samples.H.mT) if transposed else samples
-    # A third of the points, and the dips of H, are enough to fit on.
-    thirds = np.append(np.arange(0, len(samples), 3), len(samples) - 1)
-    few = samples[np.union1d(thirds, peaks(samples.weights, len(thirds)))]
+    few = grids.for_fitting(samples)
     search = Search(few.as_column(), degree, tol / 4, 0, exact=True, limit=limit)
     shared = search.grow(search.start())
     search = Search(samples, degree, max(tol, 1.5 * shared.errors.max()), 0, exact=True)
@@ -95,9 +93,7 @@ def _error(model: ReducedModel, piece: Piece, p: float, samples: Samples) -> flo
     """Return the error against the interpolant, also at the model's own resonances."""
     omega = samples.s.imag
     new = grids.at_poles(model.poles[model.poles.real < 0], np.linspace(-2, 2, 9).tolist(), omega)
-    new = new[(new > omega[0]) & (new < omega[-1])]
-    for pole, radius in piece.discs(p):
-        new = new[np.abs(1j * new - pole.place) >= radius]
+    new = new[(new > omega[0]) & (new < omega[-1]) & piece.is_claimed(1j * new, p)]
     if len(new):
         weights = np.interp(new, omega, samples.weights)
         samples = samples.merged(Samples(1j * new, piece.interpolant(1j * new, p), weights))

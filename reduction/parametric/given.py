@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from reduction.data import FrequencyData, inherited, network_facts
-from reduction.errors import InputError, check_choice, check_tolerance, warn
+from reduction.errors import InputError, warn
 from reduction.io.interop import as_system
 from reduction.linalg import arrays
 from reduction.linalg.error_measure import norms
@@ -17,8 +17,8 @@ from reduction.parametric import sources
 from reduction.parametric.family import ParametricModel
 from reduction.parametric.node import Node, common_band
 from reduction.parametric.validation import LEAST_NODES, cross_validated, jump
-from reduction.rational.samples import MEASURES, Samples
-from reduction.reducer.driver import DEFAULT_TOL, check_band
+from reduction.rational.samples import Samples
+from reduction.reducer.driver import DEFAULT_TOL, check_accuracy
 from reduction.system import DescriptorSystem
 
 # A family with a larger error than this says little.
@@ -63,9 +63,7 @@ def fit_family(
     -------
     ParametricModel
     """
-    check_tolerance(tol)
-    check_choice("error measure", weights or "relative", MEASURES)
-    check_band(band)
+    check_accuracy(tol, band, weights or "relative")
     given = _checked(name, values, data)
     nodes, truths, absolute = _nodes(given, name, tol, weights, band, report)
     report("Leaving out each value")

@@ -65,12 +65,13 @@ class Piece:
         discs = [(pole, self.halo * pole.path.size) for pole in poles]
         return [(pole, radius) for pole, radius in discs if abs(pole.place.real) < radius]
 
-    def _claimed(self, samples: Samples, p: float) -> Samples:
+    def is_claimed(self, s: np.ndarray, p: float) -> np.ndarray:
+        """Return which points lie in the band, and outside the discs at a value."""
         low, high = self.interpolant.band
-        inside = (samples.s.imag >= low) & (samples.s.imag <= high)
+        inside = (s.imag >= low) & (s.imag <= high)
         for pole, radius in self.discs(p):
-            inside &= np.abs(samples.s - pole.place) >= radius
-        return samples[inside]
+            inside &= np.abs(s - pole.place) >= radius
+        return inside
 
     def samples(self, p: float) -> Samples:
         """Return the interpolant at a value, on a grid that resolves it outside the discs."""
@@ -84,11 +85,12 @@ class Piece:
             for pole, radius in self.discs(p)
             for side in (-1.001, 1.001)
         ]
-        return self._claimed(resolved(lambda s: F(s, p), poles, F.band, floor, edges), p)
+        grid = resolved(lambda s: F(s, p), poles, F.band, floor, edges)
+        return grid[self.is_claimed(grid.s, p)]
 
     def error_at(self, p: float, truth: Samples) -> float:
         """Return the interpolant's error against samples of H at a value."""
-        truth = self._claimed(truth, p)
+        truth = truth[self.is_claimed(truth.s, p)]
         weights = np.minimum(truth.weights, 1 / max(self.floor, 1e-300))
         errors = Samples(truth.s, truth.H, weights).errors(self.interpolant(truth.s, p))
         return float(errors.max(initial=0))

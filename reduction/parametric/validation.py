@@ -57,7 +57,8 @@ def cross_validated(nodes: list[Node], truths: list[Samples]) -> tuple[Piece, li
     sound = (each for each in tried if each[2].pole_uncertainty() <= WIDEST_HALO)
     _, choice, piece = next(sound, tried[0])
 
-    piece = replace(piece, references=tuple(without(j, choice) for j in inner))
+    made = dict(zip(trials, piece.references, strict=True))
+    piece = replace(piece, references=tuple(made.get(j) or without(j, choice) for j in inner))
     piece = piece.with_halo(max(map(error, piece.references, inner)))
     errors = [error(F, j, piece.halo) for F, j in zip(piece.references, inner, strict=True)]
     return replace(piece, error=max(errors)), errors

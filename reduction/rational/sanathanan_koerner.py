@@ -42,7 +42,7 @@ def roots_of(coefficients: np.ndarray, poles: np.ndarray) -> np.ndarray:
     residues, constant = basis.complex_rows(poles, coefficients), coefficients[-1]
     _, A, B, C = realization.modal(poles, residues[None], np.ones((len(poles), 1)))
     upper = barycentric.polished(la.eigvals(A - B @ C / constant), poles, residues, constant)
-    return np.append(upper, upper[upper.imag > 0].conj())
+    return barycentric.with_conjugates(upper, upper)
 
 
 def with_roots(roots: np.ndarray, poles: np.ndarray) -> np.ndarray:
@@ -50,7 +50,7 @@ def with_roots(roots: np.ndarray, poles: np.ndarray) -> np.ndarray:
 
     Both lists lie in the closed upper half-plane, and have the same order with their conjugates.
     """
-    above, below = (np.append(z, z[z.imag > 0].conj()) for z in (roots, poles))
+    above, below = (barycentric.with_conjugates(z, z) for z in (roots, poles))
     apart = poles[:, None] - below
     residues = np.prod((poles[:, None] - above) / np.where(apart == 0, 1, apart), axis=1)
     return np.append(basis.coefficients_of(poles, residues), 1.0)
@@ -102,10 +102,10 @@ def denominators(
         scale, target = lengths(matrix), np.eye(len(matrix), 1, 1 - len(matrix))
         found = QR(matrix / scale).solve(target)[:, 0] / scale
         current = T @ found.reshape(T.shape[1], -1)
-    return np.array([vanishing(c, poles, s, z) for c, z in zip(current, roots, strict=True)])
+    return np.array([_vanishing(c, poles, s, z) for c, z in zip(current, roots, strict=True)])
 
 
-def vanishing(
+def _vanishing(
     coefficients: np.ndarray, poles: np.ndarray, s: np.ndarray, roots: np.ndarray
 ) -> np.ndarray:
     """Give a denominator these roots exactly, with the least relative change at the points s."""

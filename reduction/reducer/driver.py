@@ -93,10 +93,8 @@ def reduce(
     -------
     ReducedModel
     """
-    check_tolerance(tol)
+    check_accuracy(tol, band, weights)
     check_order(order)
-    check_choice("error measure", weights, MEASURES)
-    check_band(band)
     if max_seconds is not None and not max_seconds > 0:
         raise InputError(f"The time limit must be positive, not {max_seconds:g} seconds.")
     if passive and stable is False:
@@ -122,8 +120,10 @@ def reduce(
     return model
 
 
-def check_band(band: tuple[float, float] | None) -> None:
-    """Refuse a band that is no interval of positive frequencies."""
+def check_accuracy(tol: float | None, band: tuple[float, float] | None, weights: str) -> None:
+    """Refuse a tolerance, a band or an error measure that no model can be asked for."""
+    check_tolerance(tol)
+    check_choice("error measure", weights, MEASURES)
     if band is not None and not 0 < band[0] < band[1] < np.inf:
         raise InputError(f"The band needs 0 < LO < HI, not {band[0]:g} and {band[1]:g}.")
 

@@ -119,6 +119,12 @@ def resolving(
     return Samples(s, H, weights)[finite]
 
 
+def for_fitting(grid: Samples) -> Samples:
+    """Return a third of a resolving grid's points, and the dips of H. That is enough to fit on."""
+    thirds = np.append(np.arange(0, len(grid) - 1, 3), len(grid) - 1)
+    return grid[np.union1d(thirds, peaks(grid.weights, len(thirds)))]
+
+
 def at_dips(grid: Samples, taken: np.ndarray) -> np.ndarray:
     """Return the frequencies of those dips of H that have no sample near their bottom."""
     omega, wanted = grid.s.imag, []

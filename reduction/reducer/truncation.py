@@ -53,10 +53,7 @@ class Truncation:
         self._fine = self._to_fit(self.grid.s, self.grid.weights)
         if problem.dc is not None:
             self._fine = self._fine.merged(self._at(np.zeros(1, complex)))
-        # A third of the points, and the dips of H, are enough to fit on.
-        count = len(self._fine)
-        few = np.append(np.arange(0, count - 1, 3), count - 1)
-        self._few = self._fine[np.union1d(few, peaks(self._fine.weights, len(few)))]
+        self._few = grids.for_fitting(self._fine)
 
     def _to_fit(self, s: np.ndarray, weights: np.ndarray) -> Samples:
         values = self._surrogate(s) + self._modes(s)
